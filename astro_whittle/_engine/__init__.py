@@ -1,0 +1,1 @@
+"""Likelihood, optimiser and compiled kernels, on plain arrays."""

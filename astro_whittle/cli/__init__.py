@@ -1,0 +1,1 @@
+"""The ``astro-whittle`` command: argument parsing and printing."""

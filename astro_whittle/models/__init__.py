@@ -1,0 +1,1 @@
+"""Power-spectrum models for `astropy.modeling`."""
