@@ -1,0 +1,157 @@
+"""A power spectrum with its fitted model and residuals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .style import (
+    DATA_COLOR,
+    MODEL_COLOR,
+    PLAIN_TEXT,
+    RAW_COLOR,
+    component_style,
+    plain_legend,
+    stacked_panels,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Array = NDArray[np.float64]
+
+# An axis is logarithmic when its ends differ by more than this factor.
+_LOG_SPAN = 20
+_POINTS_ACROSS_BAND = 60
+# Extra points wherever the model changes, so that a narrow peak is resolved.
+_POINTS_PER_E_FOLD = 4
+# With fewer ordinates than about this, a point's error bar is as large as its value.
+_ORDINATES_PER_POINT = 6
+
+
+class _Binned(NamedTuple):
+    """Means over groups of neighbouring bins, with the scatter that the model predicts."""
+
+    freq: Array
+    power: Array
+    power_err: Array
+    ratio: Array
+    ratio_err: Array
+
+
+def plot_fit(
+    freq: Array,
+    power: Array,
+    m: Array,
+    model: Array,
+    components: Sequence[tuple[str, Array]],
+    *,
+    freq_label: str,
+    power_label: str,
+    title: str | None = None,
+    axes: Sequence[Axes] | None = None,
+) -> Figure:
+    """Draw data, model and components, above the ratio of data to model.
+
+    Parameters
+    ----------
+    freq, power, m, model : ndarray
+        For each bin: its frequency, its power, the number of ordinates averaged in it,
+        and the model's value. Frequencies and model are positive.
+    components : sequence of (str, ndarray)
+        The label of each additive part of the model, and its values in the same bins.
+    freq_label, power_label : str
+        Axis labels. Like every label here, they are drawn as plain text.
+    title : str, optional
+        Title of the upper panel.
+    axes : pair of matplotlib.axes.Axes, optional
+        The panels for the spectrum and the residuals. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    order = np.argsort(freq, kind="stable")
+    freq, power, m, model = freq[order], power[order], m[order], model[order]
+    log_freq = bool(freq[-1] > _LOG_SPAN * freq[0])
+    groups = _groups(np.log(freq) if log_freq else freq, m, model)
+    binned = _bin(freq, power, m, model, groups)
+
+    figure, (upper, lower) = stacked_panels((3, 1), axes)
+    faint: dict[str, Any] = {"color": RAW_COLOR, "linewidth": 0.6, "zorder": 1}
+    points: dict[str, Any] = {"color": DATA_COLOR, "fmt": "o", "markersize": 2.5, "linewidth": 0.8}
+    curve: dict[str, Any] = {"color": MODEL_COLOR, "linewidth": 1.5, "zorder": 3}
+
+    entries = [
+        ("data", upper.plot(freq, power, drawstyle="steps-mid", **faint)[0]),
+        ("data, binned", upper.errorbar(binned.freq, binned.power, binned.power_err, **points)),
+        ("model", upper.plot(freq, model, **curve)[0]),
+    ]
+    for index, (label, values) in enumerate(components):
+        entries.append((label, upper.plot(freq, values[order], **component_style(index))[0]))
+    plain_legend(upper, entries)  # type: ignore[arg-type]
+    _scale_power_axis(upper, power, model, binned)
+    upper.set_ylabel(power_label, **PLAIN_TEXT)
+    if title is not None:
+        upper.set_title(title, **PLAIN_TEXT)
+
+    lower.errorbar(binned.freq, binned.ratio, binned.ratio_err, **points)
+    lower.axhline(1, **curve)
+    lower.set_xlabel(freq_label, **PLAIN_TEXT)
+    lower.set_ylabel("data / model")
+
+    for panel in (upper, lower):
+        panel.set_xscale("log" if log_freq else "linear")
+        panel.set_xmargin(0.01)
+    return figure
+
+
+def _groups(position: Array, m: Array, model: Array) -> NDArray[np.intp]:
+    """Number the groups of bins that each become one point, given their places on the axis."""
+    spacing = np.diff(position)
+    steps = np.maximum(
+        _POINTS_ACROSS_BAND * spacing / (np.ptp(position) or 1.0),
+        _POINTS_PER_E_FOLD * np.abs(np.diff(np.log(model))),
+    )
+    # A group must not reach across masked bins to fill up: its point would lie where no data are.
+    gap = spacing > 3 * np.concatenate([spacing[:1], spacing[:-1]])
+    steps = np.where(gap, steps, np.minimum(steps, m[1:] / _ORDINATES_PER_POINT))
+    distance = np.concatenate([[0.0], np.cumsum(steps)])
+    # A whole number of groups, so that the last is not a remnant with a huge error bar.
+    edges = np.linspace(0, distance[-1], round(distance[-1]) + 1)[1:-1]
+    return np.unique(np.searchsorted(edges, distance), return_inverse=True)[1]
+
+
+def _bin(freq: Array, power: Array, m: Array, model: Array, groups: NDArray[np.intp]) -> _Binned:
+    """Average each group with weights m. A bin's variance is model² / m."""
+    count = np.bincount(groups, m)
+
+    def mean(values: Array) -> Array:
+        return np.bincount(groups, m * values) / count
+
+    return _Binned(
+        freq=mean(freq),
+        power=mean(power),
+        power_err=np.sqrt(mean(model**2) / count),
+        ratio=mean(power / model),
+        ratio_err=1 / np.sqrt(count),
+    )
+
+
+def _scale_power_axis(panel: Axes, power: Array, model: Array, binned: _Binned) -> None:
+    """Frame the model, the binned points and the highest power.
+
+    Single powers and the wings of a component reach decades below the model, and would
+    flatten everything else if they set the lower limit.
+    """
+    top = max(power.max(), model.max(), (binned.power + binned.power_err).max())
+    if top > _LOG_SPAN * model.min() or power.min() < model.min() / _LOG_SPAN:
+        lowest = binned.power.min(where=binned.power > 0, initial=model.min())
+        panel.set_yscale("log")
+        panel.set_ylim(min(model.min() / 4, lowest / 1.5), 1.5 * top)
+    else:
+        panel.set_ylim(0, 1.1 * top)

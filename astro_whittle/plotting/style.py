@@ -1,0 +1,74 @@
+"""What every figure shares: its creation, its colours and plain-text labels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.container import Container
+    from matplotlib.figure import Figure
+
+RAW_COLOR = "0.82"
+DATA_COLOR = "0.15"
+# From the Okabe-Ito palette, which stays distinct with colour-blindness.
+MODEL_COLOR = "#D55E00"
+COMPONENT_COLORS = ("#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+COMPONENT_DASHES = ("--", "-.", ":")
+
+# Labels can hold a user's names, in which "$" and "_" are ordinary characters.
+PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def stacked_panels(
+    height_ratios: Sequence[float], axes: Sequence[Axes] | None = None
+) -> tuple[Figure, list[Axes]]:
+    """Return a figure and its panels: the caller's ``axes``, or new ones that share an x axis."""
+    # Importing pyplot is slow and picks a backend, so it waits until a figure is wanted.
+    import matplotlib.pyplot as plt
+    import numpy as np
+
+    count = len(height_ratios)
+    if axes is None:
+        figure, grid = plt.subplots(
+            count,
+            sharex=True,
+            squeeze=False,
+            height_ratios=height_ratios,
+            figsize=(8, 5.5),
+            layout="constrained",
+        )
+        return figure, list(grid[:, 0])
+
+    panels = list(np.asarray(axes, dtype=object).ravel())
+    if len(panels) != count or not all(isinstance(panel, plt.Axes) for panel in panels):
+        raise ValueError(
+            f"axes must hold {count} matplotlib Axes, one for each panel, as "
+            f"plt.subplots({count}) gives. Leave it out to get a new figure."
+        )
+    # Axes in a subfigure give that subfigure, whose own .figure is the whole one.
+    return panels[0].figure.figure, panels
+
+
+def component_style(index: int) -> dict[str, Any]:
+    """Return the line style of a model's component; fifteen in a row are distinct."""
+    return {
+        "color": COMPONENT_COLORS[index % len(COMPONENT_COLORS)],
+        "linestyle": COMPONENT_DASHES[index % len(COMPONENT_DASHES)],
+        "linewidth": 1.2,
+    }
+
+
+def plain_legend(panel: Axes, entries: Sequence[tuple[str, Artist | Container]]) -> None:
+    """Add a legend that shows each label exactly as it is written."""
+    # matplotlib drops a label that starts with "_", so the texts are filled in afterwards.
+    legend = panel.legend(
+        [handle for _, handle in entries],
+        [" "] * len(entries),
+        loc="upper right",
+        fontsize="small",
+    )
+    for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=label, **PLAIN_TEXT)
