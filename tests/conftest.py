@@ -19,6 +19,9 @@ def data_dir():
     folder = os.environ.get("ASTRO_WHITTLE_DATA")
     if not folder:
         pytest.skip("needs the real light curves: set ASTRO_WHITTLE_DATA to their folder")
+    if not Path(folder, "qpo.tar.gz").is_file():
+        # The loaders would fall back on the network.
+        pytest.fail(f"ASTRO_WHITTLE_DATA names {folder}, which lacks the real light curves")
     return Path(folder)
 
 

@@ -1,0 +1,142 @@
+"""Real light curves with quasi-periodic oscillations (QPOs), to try the package on.
+
+A file is taken from the folder that the environment variable ``ASTRO_WHITTLE_DATA`` names,
+if it is there. If not, it is downloaded once into astropy's cache. Its SHA-256 is checked
+on every load.
+"""
+
+import hashlib
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.error import HTTPError
+
+from astropy.utils.data import clear_download_cache, download_file
+
+from .io.lightcurve import read_with_dropouts
+
+if TYPE_CHECKING:
+    from stingray import Lightcurve
+
+__all__ = ["load_1es1927", "load_khz_qpo"]
+
+_FOLDER_VARIABLE = "ASTRO_WHITTLE_DATA"
+_HOST = "https://raw.githubusercontent.com"
+
+_KHZ_PATH = (
+    "LSSTC-DSFP/LSSTC-DSFP-Sessions/0101f0c1474411e3017eb9d8d5d9dd046bc31fd8/"
+    "Sessions/Session01/Day5/data/qpo.tar.gz"
+)
+_KHZ_SHA256 = "80e21b76a037b40c40ffbf46e18936dbc40ba90a60d2caf296b22bf805f40315"
+_KHZ_DT = 2.0**-11
+
+_1ES1927_PATH = (
+    "memasterson/1ES1927_mHzQPO/21c98962071771b2e4b53dd01fb573ab53201258/"
+    "data/lightcurves/PN_{obsid}_2.0-10.0_20s.lc"
+)
+_1ES1927_SHA256 = {
+    "0671860201": "be93de141b60a4b1becaddc64ae55c793acdee8d44f5c83e23b6fa3a89627f7b",
+    "0915390701": "afc4e58ab861a4bc9349ceb4fafc39665139c121cc911b2d742ffa61c41cd618",
+    "0931791401": "e90baa0c52b4876e95fa4331a08514a11e777ae727bfc10243e7558e700b8c57",
+}
+_1ES1927_LONGEST_GAP = 200.0
+
+
+def load_khz_qpo() -> "Lightcurve":
+    """Load an X-ray light curve with a kilohertz QPO that drifts from 850 to 890 Hz.
+
+    Returns
+    -------
+    `stingray.Lightcurve`
+        3402 s of photon counts in bins of 2**-11 s, from time zero. Three dropouts, each
+        about a second of zeros, lie outside the good time intervals.
+
+    Raises
+    ------
+    OSError
+        If the file (2.8 MB) cannot be downloaded, or has the wrong checksum.
+
+    Notes
+    -----
+    The LSSTC Data Science Fellowship Program published this file for teaching, in the GitHub
+    repository ``LSSTC-DSFP/LSSTC-DSFP-Sessions`` (MIT licence, copyright 2016 Adam Miller).
+    No source is named in it, and it is not the interval of Barret & Vaughan (2012).
+
+    Examples
+    --------
+    >>> from astro_whittle.datasets import load_khz_qpo
+    >>> lightcurve = load_khz_qpo()  # doctest: +SKIP
+    >>> len(lightcurve.gti)  # doctest: +SKIP
+    4
+    """
+    lightcurve, _ = read_with_dropouts(_fetch(_KHZ_PATH, _KHZ_SHA256), _KHZ_DT, max_gap=0)
+    return lightcurve
+
+
+def load_1es1927(obsid: str | int) -> "Lightcurve":
+    """Load an XMM-Newton light curve of the active galaxy 1ES 1927+654.
+
+    Parameters
+    ----------
+    obsid : str or int
+        The observation: ``"0915390701"`` (a QPO at 1.7 mHz), ``"0931791401"`` (at 2.2 mHz)
+        or ``"0671860201"`` (none).
+
+    Returns
+    -------
+    `stingray.Lightcurve`
+        Background-subtracted EPIC-pn rates at 2 to 10 keV, in bins of 20 s, with Gaussian
+        errors and one good time interval. The only gap, 200 s in 0915390701, is interpolated.
+
+    Raises
+    ------
+    OSError
+        If the file cannot be downloaded, or has the wrong checksum.
+
+    Notes
+    -----
+    These are the light curves of Masterson et al. (2025), from the GitHub repository
+    ``memasterson/1ES1927_mHzQPO`` (MIT licence, copyright 2024 Megan Masterson). Cite that
+    paper if you use them.
+
+    Examples
+    --------
+    >>> from astro_whittle.datasets import load_1es1927
+    >>> load_1es1927("0915390701").n  # doctest: +SKIP
+    1370
+    """
+    name = str(obsid).zfill(10)
+    if name not in _1ES1927_SHA256:
+        raise ValueError(f"Unknown obsid {obsid!r}. Choose one of {', '.join(_1ES1927_SHA256)}.")
+    path = _fetch(_1ES1927_PATH.format(obsid=name), _1ES1927_SHA256[name])
+    lightcurve, _ = read_with_dropouts(path, dt=None, max_gap=_1ES1927_LONGEST_GAP)
+    return lightcurve
+
+
+def _fetch(remote_path: str, sha256: str) -> Path:
+    """The checked local copy of a file, which is downloaded if there is none."""
+    url = f"{_HOST}/{remote_path}"
+    folder = os.environ.get(_FOLDER_VARIABLE)
+    if folder and (local := Path(folder, Path(remote_path).name).expanduser()).is_file():
+        if _sha256(local) != sha256:
+            raise OSError(f"{local} has the wrong SHA-256. Delete it, or replace it with {url}")
+        return local
+
+    by_hand = f"save the file by hand in a folder, and name that folder in {_FOLDER_VARIABLE}."
+    try:
+        cached = Path(download_file(url, cache=True))
+    except OSError as error:
+        if isinstance(error, HTTPError):
+            error.close()  # It holds the connection open.
+        raise OSError(f"Could not download {url} ({error}). Try again, or {by_hand}") from error
+    if _sha256(cached) != sha256:
+        clear_download_cache(url)
+        raise OSError(
+            f"The download of {url} has the wrong SHA-256, and was removed from astropy's "
+            f"cache. Try again, or {by_hand}"
+        )
+    return cached
+
+
+def _sha256(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()

@@ -1,0 +1,151 @@
+"""Read a file into a stingray light curve with good time intervals."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import astropy.units as u
+import numpy as np
+from astropy.utils.exceptions import AstropyUserWarning
+
+from .gaps import fill_gaps, find_dropouts, find_runs, flag_runs, stated_good_bins
+from .ogip import is_fits, read_ogip
+from .series import BinnedSeries
+from .text import read_text
+from .unpack import unpack
+
+if TYPE_CHECKING:
+    from stingray import Lightcurve
+
+__all__ = ["read_lightcurve"]
+
+
+def read_lightcurve(
+    path: str | os.PathLike[str],
+    dt: float | u.Quantity | None = None,
+    max_gap: float | u.Quantity = 0,
+) -> "Lightcurve":
+    """Read a binned light curve, with its gaps left out of the good time intervals.
+
+    Parameters
+    ----------
+    path : str or path-like
+        An OGIP FITS light curve with the columns ``TIME``, ``RATE`` and ``ERROR``, or a
+        text file with one column of photon counts under an optional header. Either may
+        be gzipped, or alone in a tar archive. The content decides, not the name.
+    dt : float or `~astropy.units.Quantity`, optional
+        The bin width in seconds, for a file that does not state it. The first bin of a
+        column of counts starts at time zero.
+    max_gap : float or `~astropy.units.Quantity`, optional
+        Gaps of up to this many seconds are filled by a straight line between the two bins
+        beside them, and count as good time. The filled bins carry no noise, so they should
+        be a small part of the curve. By default none is filled.
+
+    Returns
+    -------
+    `stingray.Lightcurve`
+        From the first good bin to the last. Its ``err_dist`` is ``"poisson"`` for counts
+        and ``"gauss"`` for rates, whose Leahy normalisation then rests on their errors.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is in another format, or has no good bin.
+
+    Warns
+    -----
+    `~astropy.utils.exceptions.AstropyUserWarning`
+        If a run of zeros is too long to be chance at the rate beside it. It is taken as a gap.
+
+    Notes
+    -----
+    A bin is also part of a gap if it is NaN, has a ``FRACEXP`` of zero, or has its middle
+    outside the file's good time intervals. Unfilled bins without a measurement are absent
+    from the result; the other bins of a gap keep their values, outside ``gti``.
+
+    stingray's ``AveragedPowerspectrum`` and ``DynamicalPowerspectrum`` keep their segments
+    inside ``gti``. Its plain ``Powerspectrum`` transforms every bin, so fill the gaps first
+    or take one piece of ``split_by_gti()``.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from pathlib import Path
+    >>> from astro_whittle import read_lightcurve
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = Path(folder, "counts.csv")
+    ...     _ = path.write_text("counts\\n3\\n4\\nnan\\n6\\n2\\n")
+    ...     split = read_lightcurve(path, dt=0.5)
+    ...     filled = read_lightcurve(path, dt=0.5, max_gap=0.5)
+    >>> split.gti.tolist()
+    [[0.0, 1.0], [1.5, 2.5]]
+    >>> filled.counts.tolist()
+    [3.0, 4.0, 5.0, 6.0, 2.0]
+    """
+    lightcurve, dropouts = read_with_dropouts(path, dt, max_gap)
+    if len(dropouts):
+        warnings.warn(
+            f"{os.fspath(path)}: {len(dropouts)} run(s) of zeros, {np.diff(dropouts).sum():.4g} s "
+            f"in all and the first at t = {dropouts[0, 0]:.10g} s, are too long to be chance. "
+            "They are taken as gaps: left out of the good time intervals, unless max_gap "
+            "fills them.",
+            AstropyUserWarning,
+            stacklevel=2,
+        )
+    return lightcurve
+
+
+def read_with_dropouts(
+    path: str | os.PathLike[str], dt: float | u.Quantity | None, max_gap: float | u.Quantity
+) -> tuple["Lightcurve", np.ndarray]:
+    """The light curve, and the start and stop times of the runs of zeros taken as gaps."""
+    if dt is not None:
+        dt = _seconds(dt, "dt")
+        if not 0 < dt < np.inf:
+            raise ValueError(f"dt must be a positive, finite number of seconds, not {dt}.")
+    max_gap = _seconds(max_gap, "max_gap")
+    if not max_gap >= 0:
+        raise ValueError(f"max_gap must be zero or more seconds, not {max_gap}.")
+
+    try:
+        content = unpack(Path(path).expanduser().read_bytes())
+        series = read_ogip(content, dt) if is_fits(content) else read_text(content, dt)
+        good = stated_good_bins(series)
+        if not good.any():
+            raise ValueError("no bin has a value in good time. Check how the curve was extracted.")
+    except ValueError as error:
+        raise ValueError(f"{os.fspath(path)}: {error}") from error
+
+    dropouts = find_dropouts(series, good)
+    good &= ~flag_runs(dropouts, good.size)
+    return _assemble(*fill_gaps(series, good, max_gap)), series.edges(dropouts)
+
+
+def _seconds(value: float | u.Quantity, name: str) -> float:
+    try:
+        return float(u.Quantity(value, u.s).value)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be one time, in seconds, not {value!r}.") from error
+
+
+def _assemble(series: BinnedSeries, good: np.ndarray) -> "Lightcurve":
+    # stingray takes seconds to import, so it waits until a file has been read.
+    from stingray import Lightcurve
+
+    runs = find_runs(good)
+    first, stop = runs[0, 0], runs[-1, 1]
+    bins = first + np.flatnonzero(np.isfinite(series.counts[first:stop]))
+    lightcurve = Lightcurve(
+        series.centres(bins),
+        series.counts[bins],
+        err=None if series.errors is None else series.errors[bins],
+        gti=series.edges(runs),
+        mjdref=series.mjdref,
+        dt=series.dt,
+        skip_checks=True,
+    )
+    if series.errors is not None:
+        # The constructor warns that "gauss" is ignored, but the power spectra do honour it.
+        lightcurve.err_dist = "gauss"
+    return lightcurve

@@ -1,0 +1,42 @@
+"""What the reader of each light-curve format hands back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class BinnedSeries:
+    """A file's light curve on an even grid, before its gaps are dealt with.
+
+    Attributes
+    ----------
+    start, dt : float
+        The lower edge of the first bin and the width of a bin, in seconds.
+    counts : ndarray
+        Counts in each bin; NaN where the file has no measurement.
+    errors : ndarray or None
+        Gaussian errors of ``counts``; None for raw Poisson counts.
+    exposure : ndarray or None
+        The fraction of each bin that was exposed; None for all of it.
+    gti : ndarray or None
+        The good time intervals that the file states, on the clock of ``start``.
+    mjdref : float
+        The modified Julian date of time zero.
+    """
+
+    start: float
+    dt: float
+    counts: np.ndarray
+    errors: np.ndarray | None = None
+    exposure: np.ndarray | None = None
+    gti: np.ndarray | None = None
+    mjdref: float = 0.0
+
+    def centres(self, bins: np.ndarray) -> np.ndarray:
+        """The times at the middle of the bins with these indices."""
+        return self.edges(bins + 0.5)
+
+    def edges(self, bins: np.ndarray) -> np.ndarray:
+        """The times at the lower edge of the bins with these indices."""
+        return self.start + self.dt * bins

@@ -1,0 +1,56 @@
+from itertools import groupby
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from astro_whittle.io.gaps import find_dropouts, find_runs, flag_runs
+from astro_whittle.io.series import BinnedSeries
+
+
+def dropouts(counts, **kwargs):
+    series = BinnedSeries(0.0, 1.0, np.asarray(counts, dtype=float), **kwargs)
+    return find_dropouts(series, np.isfinite(series.counts)).tolist()
+
+
+@given(st.lists(st.booleans(), min_size=1))
+def test_runs_agree_with_groupby(flags):
+    runs = find_runs(np.array(flags))
+    assert np.diff(runs).ravel().tolist() == [len(list(run)) for on, run in groupby(flags) if on]
+    assert_array_equal(flag_runs(runs, len(flags)), flags)
+
+
+@pytest.mark.parametrize("mean", [0, 1e-5, 1e-3, 0.1, 1.6, 10])
+def test_poisson_noise_has_no_dropout(mean):
+    assert dropouts(np.random.default_rng(1).poisson(mean, 300_000)) == []
+
+
+def test_quiet_part_of_a_flaring_source_is_no_dropout():
+    time = np.arange(100_000)
+    mean = 0.02 + 500 * np.exp(-np.abs(time - 50_000) / 1000)
+    assert dropouts(np.random.default_rng(2).poisson(mean)) == []
+
+
+@pytest.mark.parametrize(("count", "length", "found"), [(1, 10, 0), (1, 40, 1), (100, 1, 1)])
+def test_length_needed_follows_the_rate(count, length, found):
+    counts = np.full(1000, count)
+    counts[500 : 500 + length] = 0
+    assert dropouts(counts) == [[500, 500 + length]] * found
+
+
+def test_dropouts_at_the_ends_and_around_a_stray_count():
+    counts = np.repeat([0, 2, 0, 1, 0, 2, 0], [50, 200, 5000, 1, 50, 200, 50])
+    assert dropouts(counts) == [[0, 50], [250, 5250], [5251, 5301], [5501, 5551]]
+
+
+def test_zero_in_a_barely_exposed_bin_is_chance():
+    counts = np.append(np.full(200, 100.0), 0)
+    assert dropouts(counts) == [[200, 201]]
+    assert dropouts(counts, exposure=np.append(np.ones(200), 0.01)) == []
+
+
+def test_scaled_rates_count_as_their_photons():
+    photons = np.repeat([2.0, 0, 2, 0, 2], [200, 3, 200, 30, 200])
+    assert dropouts(1e3 * photons, errors=1e3 * np.sqrt(photons)) == [[403, 433]]
