@@ -1,0 +1,196 @@
+"""The compiled evaluator: statistic, gradient and Fisher matrix in one pass over the bins."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+from .jit import compiled, inner
+from .linalg import invert_information
+from .model_rows import (
+    BLOCK,
+    Point,
+    aligned_rows,
+    average_rows,
+    fill_rows,
+    move_point,
+    new_point,
+)
+from .optimiser import N_STEPS, STATISTIC, advance, new_search, restart
+from .plan import TILE, Plan
+from .status import BAD_START, RUNNING
+
+
+class _Work(NamedTuple):
+    point: Point
+    rows: Array
+    scratch: Array  # rows at the nodes of averaged bins
+    weights: Array  # of the gradient, and of the Fisher matrix
+    sums: Array  # the lower Fisher matrix of the active rows; their gradient in the last column
+    gradient: Array
+    fisher: Array
+
+
+@inner
+def _new_work(plan: Plan) -> _Work:
+    k, n = plan.matrix.shape[1], plan.active.size
+    return _Work(
+        new_point(plan),
+        aligned_rows(plan.n_rows),
+        aligned_rows(plan.n_rows + 3 if plan.rules.size else 0),
+        aligned_rows(2),
+        np.zeros((n, n + 1)),
+        np.zeros(k),
+        np.zeros((k, k)),
+    )
+
+
+@inner
+def _weigh(power: Array, m: Array, uniform_m: bool, rows: Array, weights: Array) -> float:
+    """Set the block's weights, and return its Σ m (I/S + ln S)."""
+    n, reference = power.size, rows[0, 0]
+    total, product, not_positive = 0.0, 1.0, 0
+    for j in range(n):
+        inverse = 1.0 / rows[0, j]
+        ratio = power[j] * inverse
+        weight = m[j] * inverse
+        not_positive += inverse <= 0.0
+        total += m[j] * ratio
+        product *= reference * inverse
+        weights[0, j] = weight - weight * ratio
+        weights[1, j] = weight * inverse
+    if not_positive:
+        return np.inf
+    # One logarithm serves the whole block, unless the product leaves the range of a float.
+    if uniform_m and 1e-280 < product < 1e280:
+        return total + m[0] * (n * np.log(reference) - np.log(product))
+    if not uniform_m:
+        for j in range(n):
+            total += m[j] * np.log(rows[0, j])
+        return total
+    for start in range(0, n, 8):
+        stop, reference, product = min(start + 8, n), rows[0, start], 1.0
+        for j in range(start, stop):
+            product *= reference * weights[1, j] * rows[0, j] / m[0]
+        total += m[0] * ((stop - start) * np.log(reference) - np.log(product))
+    return total
+
+
+@inner
+def _own_tile(rows: Array, weights: Array, n: int, active: Array, t: int, sums: Array) -> None:
+    """Sum the gradient of four rows, and their products with each other, in registers."""
+    r0, r1, r2, r3 = active[t], active[t + 1], active[t + 2], active[t + 3]
+    g0 = g1 = g2 = g3 = f00 = f10 = f11 = f20 = f21 = f22 = f30 = f31 = f32 = f33 = 0.0
+    for j in range(n):
+        a, b, c, d = rows[r0, j], rows[r1, j], rows[r2, j], rows[r3, j]
+        u, w = weights[0, j], weights[1, j]
+        g0, g1, g2, g3 = g0 + u * a, g1 + u * b, g2 + u * c, g3 + u * d
+        wa, wb, wc, wd = w * a, w * b, w * c, w * d
+        f00, f10, f20, f30 = f00 + wa * a, f10 + wa * b, f20 + wa * c, f30 + wa * d
+        f11, f21, f31 = f11 + wb * b, f21 + wb * c, f31 + wb * d
+        f22, f32, f33 = f22 + wc * c, f32 + wc * d, f33 + wd * d
+    gradient, products = (g0, g1, g2, g3), (f00, f10, f11, f20, f21, f22, f30, f31, f32, f33)
+    for i in range(TILE):
+        sums[t + i, active.size] += gradient[i]
+        for k in range(i + 1):
+            sums[t + i, t + k] += products[i * (i + 1) // 2 + k]
+
+
+@inner
+def _cross_tile(
+    rows: Array, weights: Array, n: int, active: Array, i: int, t: int, sums: Array
+) -> None:
+    """Sum the products of active row ``i`` with an earlier tile."""
+    row, r0, r1, r2, r3 = active[i], active[t], active[t + 1], active[t + 2], active[t + 3]
+    f0 = f1 = f2 = f3 = 0.0
+    for j in range(n):
+        w = weights[1, j] * rows[row, j]
+        f0, f1 = f0 + w * rows[r0, j], f1 + w * rows[r1, j]
+        f2, f3 = f2 + w * rows[r2, j], f3 + w * rows[r3, j]
+    products = (f0, f1, f2, f3)
+    for k in range(TILE):
+        sums[i, t + k] += products[k]
+
+
+@inner
+def _apply_chain_rule(active: Array, work: _Work) -> None:
+    chain, sums, gradient, fisher = work.point.chain, work.sums, work.gradient, work.fisher
+    k = gradient.size
+    for i in range(k):
+        gradient[i] = 0.0
+        for j in range(k):
+            fisher[i, j] = 0.0
+        for a in range(active.size):
+            factor = chain[active[a], i]
+            if factor != 0.0:
+                gradient[i] += factor * sums[a, active.size]
+                for b in range(active.size):
+                    entry = factor * sums[max(a, b), min(a, b)]
+                    for j in range(k):
+                        fisher[i, j] += entry * chain[active[b], j]
+
+
+@inner
+def _one_pass(plan: Plan, power: Array, free: Array, work: _Work) -> float:
+    move_point(plan, free, work.point)
+    bins, active, rows, weights, sums = plan.bins, plan.active, work.rows, work.weights, work.sums
+    for a in range(active.size):
+        for b in range(active.size + 1):
+            sums[a, b] = 0.0
+    total, node = 0.0, 0
+    for start in range(0, power.size, BLOCK):
+        stop = min(start + BLOCK, power.size)
+        n = stop - start
+        if plan.rules.size:
+            node = average_rows(plan, work.point, start, n, node, work.scratch, rows)
+        else:
+            fill_rows(plan, work.point, bins.freq[start:stop], start, rows)
+        total += _weigh(power[start:stop], bins.m[start:stop], plan.uniform_m, rows, weights)
+        for t in range(0, active.size, TILE):
+            _own_tile(rows, weights, n, active, t, sums)
+            for i in range(t + TILE, active.size):
+                if active[i] < plan.n_rows - 1:
+                    _cross_tile(rows, weights, n, active, i, t, sums)
+    _apply_chain_rule(active, work)
+    return 2.0 * total
+
+
+@compiled
+def evaluate(plan: Plan, power: Array, free: Array) -> tuple[float, Array, Array]:
+    """The model term of the statistic, half its gradient, and the Fisher matrix."""
+    work = _new_work(plan)
+    return _one_pass(plan, power, free, work), work.gradient, work.fisher
+
+
+@compiled
+def fit_rows(
+    plan: Plan,
+    motion: Array,
+    powers: Array,
+    which: Array,
+    setup: Array,
+    maxiter: int,
+    values: Array,
+    covariances: Array,
+    outcomes: Array,
+) -> None:
+    """Fit ``powers[which[i]]`` from ``setup[i]``: the start, lower bounds and upper bounds.
+
+    A row of ``outcomes`` is the model term of the statistic, the status and the steps taken.
+    """
+    work, search = _new_work(plan), new_search(motion)
+    total_m = 0.0
+    for j in range(plan.bins.m.size):
+        total_m += plan.bins.m[j]
+    for i in range(which.size):
+        restart(search, setup[i, 0], setup[i, 1], setup[i, 2], maxiter, total_m)
+        power, status = powers[which[i]], np.int64(RUNNING)
+        while status == RUNNING:
+            statistic = _one_pass(plan, power, search.trial, work)
+            status = advance(search, statistic, work.gradient, work.fisher)
+        outcomes[i, 0], outcomes[i, 1] = search.numbers[STATISTIC], status
+        outcomes[i, 2] = search.numbers[N_STEPS]
+        if status != BAD_START:
+            for p in range(motion.size):
+                values[i, p] = search.best[p]
+            invert_information(search.fisher, covariances[i])

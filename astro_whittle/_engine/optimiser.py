@@ -1,0 +1,233 @@
+"""The one optimiser: Fisher scoring in a trust region, with box constraints.
+
+Near the minimum, secant updates learn the difference between the Fisher matrix and the
+Hessian, which makes the steps Newton's without second derivatives. That estimate only
+steers; errors never come from it. The fit stops on the predicted gain in the statistic.
+
+The caller owns the loop, so compiled and NumPy evaluators drive the same code::
+
+    restart(search, ...)
+    while advance(search, *evaluate(search.trial)) == RUNNING: ...
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+from .jit import compiled, inner
+from .linalg import minimise_in_box
+from .status import AMPLITUDE, BAD_START, CONVERGED, LOGARITHMIC, OUT_OF_STEPS, RUNNING, STALLED
+
+_TOLERANCE = 1e-11  # Predicted gain at which a fit stops: 3e-6 of a standard error.
+_STALL_TOLERANCE = 1e-4  # Gain that may be left where rounding in a model bars further steps.
+_SECANT_GAIN = 4.0  # Steps that gain more than this say little about the minimum.
+_MAX_LOG_STEP = 1.0
+_RIDGE = 1e-12
+
+# Rows of `Search.vectors`. All but the bounds are in the coordinates of the step.
+_LOWER, _UPPER, _IS_LOG, _GRADIENT, _METRIC, _LOW, _HIGH, _STEP, _HELD, _MOVE = range(10)
+# Planes of `Search.matrices`.
+_FISHER, _CORRECTION, _DAMPED, _FACTOR = range(4)
+# Entries of `Search.numbers`.
+STATISTIC, N_STEPS, _MAXITER, _ROUNDING, _RADIUS, _PREDICTED, _LENGTH = range(7)
+
+
+class Search(NamedTuple):
+    trial: Array  # the point to evaluate next
+    best: Array
+    fisher: Array  # at the best point
+    motion: Array  # LINEAR, LOGARITHMIC or AMPLITUDE
+    vectors: Array
+    matrices: Array
+    numbers: Array
+
+
+@inner
+def new_search(motion: Array) -> Search:
+    k = motion.size
+    vectors, matrices = np.zeros((10, k)), np.zeros((4, k, k))
+    return Search(
+        np.zeros(k), np.zeros(k), np.zeros((k, k)), motion, vectors, matrices, np.zeros(7)
+    )
+
+
+@compiled
+def restart(
+    search: Search, start: Array, lower: Array, upper: Array, maxiter: int, total_m: float
+) -> None:
+    """Begin a fit. Equal bounds hold a parameter fixed."""
+    for i in range(start.size):
+        search.vectors[_LOWER, i], search.vectors[_UPPER, i] = lower[i], upper[i]
+        search.vectors[_IS_LOG, i] = -1.0
+        value = lower[i] if start[i] < lower[i] else start[i]
+        search.trial[i] = search.best[i] = upper[i] if value > upper[i] else value
+    numbers = search.numbers
+    numbers[STATISTIC], numbers[N_STEPS], numbers[_MAXITER] = np.nan, -1.0, maxiter
+    numbers[_ROUNDING], numbers[_RADIUS], numbers[_PREDICTED] = 1e-13 * total_m, np.inf, np.inf
+
+
+@inner
+def _accept(search: Search, gradient: Array, fisher: Array) -> None:
+    """Move to the trial point, and update the secant correction."""
+    vectors, matrices, point = search.vectors, search.matrices, search.trial
+    k = point.size
+    learn = search.numbers[_PREDICTED] < _SECANT_GAIN
+    for i in range(k):
+        shown = search.motion[i] == AMPLITUDE and point[i] * point[i] * fisher[i, i] > 4.0
+        is_log = 1.0 if point[i] > 0.0 and (shown or search.motion[i] == LOGARITHMIC) else 0.0
+        if is_log != vectors[_IS_LOG, i]:
+            vectors[_IS_LOG, i], vectors[_METRIC, i], learn = is_log, 0.0, False
+        search.best[i] = point[i]
+    along = miss_length = 0.0
+    for i in range(k):
+        scale = point[i] if vectors[_IS_LOG, i] else 1.0
+        miss = gradient[i] * scale - vectors[_GRADIENT, i]
+        vectors[_GRADIENT, i] = gradient[i] * scale
+        for j in range(k):
+            search.fisher[i, j] = fisher[i, j]
+            entry = fisher[i, j] * scale * (point[j] if vectors[_IS_LOG, j] else 1.0)
+            mean = 0.5 * (entry + matrices[_FISHER, i, j]) + matrices[_CORRECTION, i, j]
+            miss -= mean * vectors[_STEP, j]
+            matrices[_FISHER, i, j] = entry
+        # A fading component's shape loses its information; its steps must stay damped.
+        vectors[_METRIC, i] = max(matrices[_FISHER, i, i], 0.5 * vectors[_METRIC, i])
+        vectors[_MOVE, i] = miss
+        along += miss * vectors[_STEP, i]
+        if vectors[_METRIC, i] > 0.0:
+            miss_length += miss * miss / vectors[_METRIC, i]
+    stable = abs(along) > 1e-2 * np.sqrt(miss_length) * search.numbers[_LENGTH]
+    for i in range(k):
+        for j in range(k):
+            if not learn:
+                matrices[_CORRECTION, i, j] = 0.0
+            elif stable:
+                matrices[_CORRECTION, i, j] += vectors[_MOVE, i] * vectors[_MOVE, j] / along
+
+
+@inner
+def _room(search: Search, i: int, bound: float) -> float:
+    """The step that takes parameter ``i`` to ``bound``."""
+    if not search.vectors[_IS_LOG, i]:
+        return bound - search.best[i]
+    return np.log(bound / search.best[i]) if bound > 0.0 else -np.inf
+
+
+@inner
+def _propose(search: Search, share: float, damping: float) -> float:
+    """Find the step with this share of the correction. Its predicted gain, or NaN."""
+    vectors, matrices = search.vectors, search.matrices
+    k = search.best.size
+    for i in range(k):
+        for j in range(k):
+            matrices[_DAMPED, i, j] = matrices[_FISHER, i, j] + share * matrices[_CORRECTION, i, j]
+        matrices[_DAMPED, i, i] += _RIDGE * matrices[_FISHER, i, i] + damping * vectors[_METRIC, i]
+    step = vectors[_STEP]
+    if not minimise_in_box(
+        matrices[_DAMPED],
+        vectors[_GRADIENT],
+        vectors[_LOW],
+        vectors[_HIGH],
+        step,
+        vectors[_HELD],
+        vectors[_MOVE],
+        matrices[_FACTOR],
+    ):
+        return np.nan
+    gain = length = 0.0
+    for i in range(k):
+        length += vectors[_METRIC, i] * step[i] * step[i]
+        gain -= 2.0 * vectors[_GRADIENT, i] * step[i]
+        for j in range(k):
+            gain -= step[i] * matrices[_DAMPED, i, j] * step[j]
+    search.numbers[_LENGTH] = np.sqrt(length)
+    return gain + damping * length
+
+
+@inner
+def _set_trial(search: Search) -> bool:
+    """Take the step. True if it reaches a bound that the best point is not on."""
+    vectors, fisher, best = search.vectors, search.fisher, search.best
+    new_bound = False
+    for i in range(best.size):
+        # Identical components stay identical, and are reported; rounding must not part them.
+        for j in range(i):
+            twin = best[i] == best[j] and fisher[i, i] > 0.0
+            twin = twin and abs(fisher[i, j] - fisher[i, i]) <= 1e-13 * fisher[i, i]
+            if twin and vectors[_LOW, i] == vectors[_LOW, j]:
+                mean = 0.5 * (vectors[_STEP, i] + vectors[_STEP, j])
+                if vectors[_HIGH, i] == vectors[_HIGH, j]:
+                    vectors[_STEP, i] = vectors[_STEP, j] = mean
+    for i in range(best.size):
+        step, lower, upper = vectors[_STEP, i], vectors[_LOWER, i], vectors[_UPPER, i]
+        value = best[i] * np.exp(step) if vectors[_IS_LOG, i] else best[i] + step
+        if value <= lower or (step < 0.0 and -_MAX_LOG_STEP != step <= vectors[_LOW, i]):
+            value = lower
+        elif value >= upper or (step > 0.0 and _MAX_LOG_STEP != step >= vectors[_HIGH, i]):
+            value = upper
+        new_bound = new_bound or (value != best[i] and not lower < value < upper)
+        search.trial[i] = value
+    return new_bound
+
+
+@inner
+def _next_trial(search: Search) -> int:
+    vectors, numbers = search.vectors, search.numbers
+    for i in range(search.best.size):
+        limit = _MAX_LOG_STEP if vectors[_IS_LOG, i] else np.inf
+        if not search.matrices[_FISHER, i, i] > 1e-200:
+            limit = 0.0
+        vectors[_LOW, i] = max(_room(search, i, vectors[_LOWER, i]), -limit)
+        vectors[_HIGH, i] = min(_room(search, i, vectors[_UPPER, i]), limit)
+
+    share, damping = 1.0, 0.0
+    gain = _propose(search, share, damping)
+    stalled = numbers[_RADIUS] < 1e-8
+    if gain < _TOLERANCE or stalled or numbers[N_STEPS] >= numbers[_MAXITER]:
+        share = 0.0  # The verdict does not rest on the secant estimate.
+        gain = _propose(search, share, damping)
+        if gain < 10.0 * _TOLERANCE and (stalled or not _set_trial(search)):
+            return CONVERGED
+        if stalled:
+            return CONVERGED if gain < _STALL_TOLERANCE else STALLED
+        if numbers[N_STEPS] >= numbers[_MAXITER]:
+            return OUT_OF_STEPS
+    while np.isnan(gain) or numbers[_LENGTH] > numbers[_RADIUS]:
+        if np.isnan(gain) and share > 0.0:
+            share = 0.5 * share if share > 0.2 else 0.0
+        elif damping > 1e30:
+            return STALLED
+        else:
+            excess = 1.0 if np.isnan(gain) else numbers[_LENGTH] / numbers[_RADIUS]
+            damping = max(damping * max(3.0, excess), 1e-8)
+        gain = _propose(search, share, damping)
+    numbers[_PREDICTED] = gain
+    _set_trial(search)
+    return RUNNING
+
+
+@compiled
+def advance(search: Search, statistic: float, gradient: Array, fisher: Array) -> int:
+    """Take the statistic, half its gradient and the Fisher matrix at ``search.trial``."""
+    numbers = search.numbers
+    numbers[N_STEPS] += 1.0
+    valid = np.isfinite(statistic)
+    for i in range(gradient.size):
+        valid = valid and np.isfinite(gradient[i]) and np.isfinite(fisher[i, i])
+    if numbers[N_STEPS] == 0.0 and not valid:
+        return BAD_START
+    rounding = numbers[_ROUNDING] + 1e-14 * abs(statistic)
+    gain = numbers[STATISTIC] - statistic
+    if not valid or gain < -rounding:
+        numbers[_RADIUS] = 0.3 * numbers[_LENGTH]
+        for i in range(gradient.size):
+            for j in range(gradient.size):
+                search.matrices[_CORRECTION, i, j] = 0.0
+        return _next_trial(search)
+    if gain + rounding < 0.25 * numbers[_PREDICTED]:
+        numbers[_RADIUS] = 0.5 * numbers[_LENGTH]
+    elif gain + rounding > 0.6 * numbers[_PREDICTED]:
+        numbers[_RADIUS] = max(numbers[_RADIUS], 4.0 * numbers[_LENGTH])
+    numbers[STATISTIC] = statistic
+    _accept(search, gradient, fisher)
+    return _next_trial(search)

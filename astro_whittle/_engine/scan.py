@@ -1,0 +1,98 @@
+"""A cheap first look for a line, over a grid of centres and widths."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+from .bins import Bins
+from .jit import compiled
+
+_WIDTH_FACTOR = 2.0
+_CENTRES_A_WIDTH = 3.0
+_REACH = 2.5  # in widths; a template has fallen to 4% there
+
+
+class LineGrid(NamedTuple):
+    centre: Array
+    fwhm: Array
+    first: Array  # the bins that each template covers
+    stop: Array
+
+
+def line_grid(
+    bins: Bins, centres: tuple[float, float], widths: tuple[float, float] | None
+) -> LineGrid:
+    """Templates with centres and widths in these ranges; by default from one bin to Q = 2."""
+    inside = (bins.freq >= centres[0]) & (bins.freq <= centres[1])
+    freq, bin_width = bins.freq[inside], bins.width[inside]
+    low, high = widths or (bin_width.min(), max(0.5 * freq[-1], bin_width.min()))
+    n_widths = 1 + int(np.ceil(np.log(high / low) / np.log(_WIDTH_FACTOR) - 1e-9))
+    columns = []
+    for fwhm in np.geomspace(low, high, n_widths):
+        if widths:
+            allowed = np.arange(freq.size)
+        else:
+            # Each bin keeps the widths nearest to its own range, which is never empty.
+            slack = _WIDTH_FACTOR**0.51
+            widest = np.maximum(0.5 * freq, bin_width)
+            allowed = np.flatnonzero((fwhm * slack >= bin_width) & (fwhm <= widest * slack))
+        _, spaced = np.unique(
+            np.floor(freq[allowed] * (_CENTRES_A_WIDTH / fwhm)), return_index=True
+        )
+        columns.append([freq[allowed[spaced]], np.full(spaced.size, fwhm)])
+    centre, fwhm = np.concatenate(columns, axis=1)
+    first = bins.freq.searchsorted(centre - _REACH * fwhm)
+    return LineGrid(centre, fwhm, first, bins.freq.searchsorted(centre + _REACH * fwhm, "right"))
+
+
+@compiled
+def scan_lines(
+    grid: LineGrid, bins: Bins, power: Array, model: Array, gains: Array, norms: Array
+) -> None:
+    """Estimate the gain in the statistic and the norm of each template, added to ``model``.
+
+    The template-weighted mean of power / model is close to a gamma variate, whose likelihood
+    ratio has a closed form. A Gaussian score would favour single spikes.
+    """
+    freq, m = bins.freq, bins.m
+    inverse, excess = np.empty(freq.size), np.empty(freq.size)
+    for j in range(freq.size):
+        inverse[j] = 1.0 / model[j]
+        excess[j] = power[j] * inverse[j] - 1.0
+    for i in range(grid.centre.size):
+        centre, half = grid.centre[i], 0.5 * grid.fwhm[i]
+        total = score = information = 0.0
+        for j in range(np.uint64(grid.first[i]), np.uint64(grid.stop[i])):
+            shape = inverse[j] / ((freq[j] - centre) ** 2 + half * half)
+            total += m[j] * shape
+            score += m[j] * shape * excess[j]
+            information += m[j] * shape * shape
+        mean = max(score / total, -0.99)
+        gain = 2.0 * total * total / information * (mean - np.log1p(mean))
+        gains[i] = gain if mean > 0.0 else -gain
+        norms[i] = abs(mean) * total / information * np.pi / half
+
+
+def best_lines(grid: LineGrid, bins: Bins, power: Array, model: Array, n: int) -> Array:
+    """Rows of (norm, centre, fwhm) for the ``n`` best templates that are not alike."""
+    gains, norms = np.empty(grid.centre.size), np.empty(grid.centre.size)
+    scan_lines(grid, bins, power, model, gains, norms)
+    chosen = np.empty(n, dtype=np.int64)
+    _choose(grid, gains, chosen)
+    return np.column_stack([norms[chosen], grid.centre[chosen], grid.fwhm[chosen]])
+
+
+@compiled
+def _choose(grid: LineGrid, gains: Array, chosen: Array) -> None:
+    for k in range(chosen.size):
+        best = 0
+        for i in range(gains.size):
+            if gains[i] > gains[best]:
+                best = i
+        chosen[k] = best
+        centre, fwhm = grid.centre[best], grid.fwhm[best]
+        for i in range(gains.size):
+            wider, narrower = max(fwhm, grid.fwhm[i]), min(fwhm, grid.fwhm[i])
+            if abs(grid.centre[i] - centre) < wider and wider < 4.5 * narrower:
+                gains[i] = -np.inf

@@ -1,0 +1,94 @@
+"""Run the optimiser over rows of powers, with either evaluator."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from . import kernel
+from .arrays import Array
+from .linalg import invert_information
+from .optimiser import N_STEPS, STATISTIC, advance, new_search, restart
+from .plan import Plan
+from .status import BAD_START, CONVERGED, RUNNING
+
+#: From powers and free parameters to the statistic, half its gradient and the Fisher matrix.
+Evaluator = Callable[[Array, Array], tuple[float, Array, Array]]
+
+
+class Fits(NamedTuple):
+    """A row for each fit. One that could not start holds NaN."""
+
+    values: Array
+    covariance: Array
+    statistic: Array
+    status: Array
+    n_steps: Array
+
+    @property
+    def success(self) -> Array:
+        return self.status == CONVERGED
+
+    def take(self, rows: Array | list[int]) -> "Fits":
+        return Fits(*(field[rows] for field in self))
+
+    def put(self, rows: Array | list[int], fits: "Fits") -> None:
+        for field, new in zip(self, fits, strict=True):
+            field[rows] = new
+
+
+def failed_fits(n: int, n_free: int, status: int) -> Fits:
+    values, covariance = np.full((n, n_free), np.nan), np.full((n, n_free, n_free), np.nan)
+    return Fits(values, covariance, np.full(n, np.nan), np.full(n, status), np.zeros(n, np.int64))
+
+
+def join_fits(parts: list[Fits]) -> Fits:
+    return Fits(*(np.concatenate(fields) for fields in zip(*parts, strict=True)))
+
+
+def solve(
+    evaluator: Plan | Evaluator,
+    motion: Array,
+    total_m: float,
+    powers: Array,
+    which: Array,
+    setup: Array,
+    maxiter: int,
+) -> Fits:
+    """Fit ``powers[which[i]]`` from ``setup[i]``: the start, lower bounds and upper bounds."""
+    n, k = which.size, motion.size
+    values, covariance = np.full((n, k), np.nan), np.full((n, k, k), np.nan)
+    outcomes = np.empty((n, 3))
+    if isinstance(evaluator, Plan):
+        kernel.fit_rows(
+            evaluator, motion, powers, which, setup, maxiter, values, covariance, outcomes
+        )
+    else:
+        search = new_search(motion)
+        for i in range(n):
+            restart(search, *setup[i], maxiter, total_m)
+            status = RUNNING
+            while status == RUNNING:
+                status = advance(search, *evaluator(powers[which[i]], search.trial))
+            outcomes[i] = search.numbers[STATISTIC], status, search.numbers[N_STEPS]
+            if status != BAD_START:
+                values[i] = search.best
+                invert_information(search.fisher, covariance[i])
+    counts = outcomes[:, 1:].astype(np.int64)
+    return Fits(values, covariance, outcomes[:, 0], counts[:, 0], counts[:, 1])
+
+
+def observed_covariance(
+    half_gradient: Callable[[Array], Array], point: Array, fisher: Array, bounds: Array
+) -> Array:
+    """The inverse of the observed information, by differences of the gradient."""
+    hessian = np.zeros_like(fisher)
+    for i in np.flatnonzero(np.diag(fisher) > 0.0):
+        shift = np.zeros_like(point)
+        shift[i] = 1e-4 / np.sqrt(fisher[i, i])
+        below, above = np.clip([point - shift, point + shift], *bounds)
+        if above[i] > below[i]:
+            hessian[i] = (half_gradient(above) - half_gradient(below)) / (above[i] - below[i])
+    covariance = np.empty_like(hessian)
+    invert_information(0.5 * (hessian + hessian.T), covariance)
+    return covariance

@@ -1,0 +1,68 @@
+"""Results as a readable table, in a terminal and in a notebook."""
+
+import html
+import math
+from typing import Any, NamedTuple
+
+
+class Summary(NamedTuple):
+    title: str
+    trusted: bool
+    rows: list[tuple[str, ...]]  # the first is the header
+    notes: list[str]
+
+
+def format_measurement(value: float, error: float) -> tuple[str, str]:
+    """A value and its error, both to the error's third digit."""
+    if not (math.isfinite(value) and 0.0 < error < math.inf):
+        return f"{value:.6g}", "" if error == 0.0 else f"{error:g}"
+    error_exponent = math.floor(math.log10(error))
+    if -6 <= error_exponent <= 5:
+        decimals = max(2 - error_exponent, 0)
+        return f"{value:.{decimals}f}", f"{error:.{decimals}f}"
+    digits = math.floor(math.log10(abs(value))) - error_exponent + 2 if value else 0
+    return f"{value:.{min(max(digits, 0), 15)}e}", f"{error:.2e}"
+
+
+def unit_label(unit: Any) -> str:
+    return "" if unit is None else str(unit)
+
+
+class Report:
+    """A result that prints its `_summary`."""
+
+    def _summary(self) -> Summary:
+        raise NotImplementedError
+
+    def _table_rows(self, summary: Summary) -> list[tuple[str, ...]]:
+        """The rows, without columns that are empty below the header."""
+        columns = [column for column in zip(*summary.rows, strict=True) if any(column[1:])]
+        return list(zip(*columns, strict=True))
+
+    def __repr__(self) -> str:
+        summary = self._summary()
+        rows = self._table_rows(summary)
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        if rows:
+            rows.insert(1, tuple("-" * width for width in widths))
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        return "\n".join([summary.title, *lines, *summary.notes])
+
+    def _repr_html_(self) -> str:
+        summary = self._summary()
+        colour = "#1b7837" if summary.trusted else "#b2182b"
+        body = "".join(
+            "<tr>"
+            + "".join(
+                f'<{tag} style="text-align:left;padding:0 1em 0 0">{html.escape(cell)}</{tag}>'
+                for cell in row
+            )
+            + "</tr>"
+            for i, row in enumerate(self._table_rows(summary))
+            for tag in ["td" if i else "th"]
+        )
+        notes = "".join(f"<div>{html.escape(note)}</div>" for note in summary.notes)
+        return (
+            f'<div><div style="background:{colour};color:white;padding:0.2em 0.6em">'
+            f"{html.escape(summary.title)}</div><table>{body}</table>{notes}</div>"
+        )

@@ -1,0 +1,37 @@
+"""The package computes in SI, where any consistent formula holds on plain numbers."""
+
+from functools import lru_cache
+from typing import Any
+
+from astropy import units as u
+
+
+@lru_cache(maxsize=256)
+def si_scale(unit: Any) -> float:
+    """What turns a number in ``unit`` (or in none) into SI."""
+    return 1.0 if unit is None else float(unit.decompose().scale)
+
+
+def si_value(value: Any) -> Any:
+    """A Quantity as plain SI numbers; anything else as it is."""
+    return value.value * si_scale(value.unit) if isinstance(value, u.Quantity) else value
+
+
+def with_unit(si: Any, unit: Any) -> Any:
+    """SI numbers as a Quantity in ``unit``, or as they are without one."""
+    return si if unit is None else u.Quantity(si / si_scale(unit), unit)
+
+
+def positive_number(value: Any, name: str, unit: Any = None) -> float:
+    """A checked scalar argument. A Quantity is converted to ``unit``."""
+    if isinstance(value, u.Quantity):
+        if unit is not None and not value.unit.is_equivalent((unit, unit * u.ct)):
+            raise u.UnitsError(f"{name} is in {value.unit}; give it in {unit} or the like.")
+        value = si_value(value)
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = float("nan")
+    if not 0.0 < number < float("inf"):
+        raise ValueError(f"{name} must be one positive, finite number, not {value!r}.")
+    return number

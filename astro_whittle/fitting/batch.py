@@ -1,0 +1,164 @@
+"""One model fitted to many spectra, each on its own."""
+
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.table import QTable
+
+from .._engine import status
+from .._engine.arrays import Array
+from .._engine.solve import Fits, failed_fits, join_fits
+from .._parallel import Runner, chunk_slices
+from .._units import with_unit
+from ..models.structure import parameter_index
+from ..spectra.stingray_input import column_times
+from ..spectra.validate import Batch, usable_rows, whole_range
+from .parameters import ParameterMap, propagate
+from .problem import Problem
+from .single import checked_maxiter
+
+
+def fit_batch(
+    model: Any,
+    freq: Any,
+    powers: Any = None,
+    m: Any = 1,
+    *,
+    starts: Any = None,
+    freq_range: Any = None,
+    maxiter: int = status.DEFAULT_MAXITER,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> QTable:
+    """Fit a model to each of many spectra on the same frequencies.
+
+    Each row gets the numbers that `WhittleFitter` would give it. A row that cannot be fitted
+    fails alone and without a warning, so select on ``success`` before you average.
+
+    Parameters
+    ----------
+    model : `~astropy.modeling.Model`
+        The model, with its starting values and constraints.
+    freq : array-like or `stingray.DynamicalPowerspectrum`
+        The frequencies, or a dynamical spectrum, whose columns are fitted.
+    powers : array-like, optional
+        A row for each spectrum. Masked bins are left out of their row.
+    m : float or array-like, optional
+        How many periodogram ordinates each power is the mean of: one number, or one a bin.
+    starts : mapping or `~astropy.table.Table`, optional
+        Starting values by parameter name, one for each spectrum. The table of an earlier
+        call serves.
+    freq_range : (low, high), optional
+        The band to fit, both ends included.
+    maxiter : int, optional
+        The most steps for one fit.
+    workers : int, optional
+        The number of threads; all cores by default.
+    executor : `concurrent.futures.Executor`, optional
+        Runs the work instead of those threads.
+    progress : bool, optional
+        Show a progress bar.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        A row for each spectrum: each parameter, its Fisher error (``<name>_err``),
+        ``statistic``, ``success``, ``at_bound`` and ``message``; and ``time`` for a dynamical
+        spectrum.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from astropy.modeling.models import Const1D
+    >>> from astro_whittle import Lorentzian, fit_batch
+    >>> freq = np.arange(700, 1000, 0.125)
+    >>> model = Const1D(2) + Lorentzian(norm=19, x_0=835, fwhm=3.2)
+    >>> powers = model(freq) * np.random.default_rng(1).gamma(16, 1 / 16, (200, freq.size))
+    >>> fits = fit_batch(model, freq, powers, m=16)
+    >>> print(fits["success"].sum(), f"{fits['fwhm_1'].mean():.1f}")
+    200 3.2
+    """
+    runner = Runner(workers, executor, progress)
+    batch = Batch(freq, powers, m, freq_range)
+    problem = Problem(model, batch.layout)
+    problem.require_enough_bins(lambda: whole_range(freq, powers))
+    setup = problem.setups(len(batch))
+    if starts is not None:
+        _set_starts(setup[:, 0], starts, problem.parameters)
+    fits = join_fits(
+        runner.map(
+            partial(_fit_chunk, problem, checked_maxiter(maxiter)),
+            chunk_slices(len(batch), batch.layout.freq.size),
+            lambda rows: (*batch.rows(rows), setup[rows]),
+        )
+    )
+    if starts is None and (fits.status == status.BAD_START).all():
+        raise problem.bad_start()
+    table = _table(problem.parameters, fits)
+    if (time := column_times(freq)) is not None:
+        table.add_column(time, name="time", index=0)
+    return table
+
+
+def _set_starts(starts: Array, given: Any, parameters: ParameterMap) -> None:
+    names = given.keys()
+    if hasattr(given, "colnames") and set(names) & set(parameters.names):
+        names = [name for name in names if name in parameters.free_names]
+    for name in names:
+        index = parameter_index(parameters.model, name)
+        if index not in parameters.free:
+            raise ValueError(f"{name} is fixed or tied, so it takes no start.")
+        values = given[name]
+        if getattr(values, "unit", None) is not None:
+            values = u.Quantity(values).to_value(parameters.units[index] or u.one)
+        if np.shape(values) not in ((), (len(starts),)):
+            raise ValueError(
+                f"The starts of {name} have shape {np.shape(values)}; give one for each of the "
+                f"{len(starts)} spectra."
+            )
+        starts[:, parameters.free.index(index)] = np.multiply(values, parameters.scale[index])
+
+
+def _fit_chunk(problem: Problem, maxiter: int, task: tuple[Array, Array | None, Array]) -> Fits:
+    powers, mask, setup = task
+    whole = usable_rows(powers, problem.spectrum.m)
+    masked = np.zeros(len(powers), bool) if mask is None else mask.any(axis=1)
+    rows = np.flatnonzero(whole & ~masked)
+    if rows.size == len(powers):
+        return problem.solve(powers, setup, maxiter=maxiter)
+    fits = failed_fits(len(powers), setup.shape[2], status.BAD_POWERS)
+    if rows.size:
+        fits.put(rows, problem.solve(powers[rows], setup[rows], maxiter=maxiter))
+    for row in np.flatnonzero(masked):
+        assert mask is not None
+        keep = ~mask[row]
+        if keep.sum() >= max(setup.shape[2], 1):
+            part = Problem(problem.model, problem.spectrum.select(keep))
+            task = (powers[row, keep][None], None, setup[[row]])
+            fits.put([row], _fit_chunk(part, maxiter, task))
+    return fits
+
+
+def _table(parameters: ParameterMap, fits: Fits) -> QTable:
+    values = parameters.expand(fits.values)
+    errors = np.zeros_like(values)
+    errors[:, parameters.free] = np.sqrt(np.diagonal(fits.covariance, axis1=1, axis2=2))
+    if parameters.ties:
+        linear = parameters.linear
+        chain = parameters.matrix if linear else np.array([*map(parameters.jacobian, fits.values)])
+        for index in parameters.ties:
+            errors[:, index] = propagate(chain[..., index, :], fits.covariance)
+    columns = {}
+    for index, (name, unit) in enumerate(zip(parameters.names, parameters.units, strict=True)):
+        columns[name] = with_unit(values[:, index], unit)
+        columns[f"{name}_err"] = with_unit(errors[:, index], unit)
+    columns["statistic"] = fits.statistic
+    columns["success"] = fits.success
+    columns["at_bound"] = parameters.at_bound(fits.values).any(axis=1)
+    codes, where = np.unique(fits.status, return_inverse=True)
+    columns["message"] = np.array([status.MESSAGES[code] for code in codes])[where]
+    return QTable(columns, copy=False)

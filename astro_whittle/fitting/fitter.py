@@ -1,0 +1,173 @@
+"""The astropy fitter.
+
+astropy imports this module for every user, in the middle of its own import. So the rest of
+the package is imported when a fitter is first used.
+"""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from astropy.modeling.fitting import Fitter
+
+from .._engine.status import DEFAULT_MAXITER
+
+if TYPE_CHECKING:
+    from .result import FitResult
+
+
+class WhittleFitter(Fitter):
+    """Fit a model to a power spectrum by maximising the Whittle likelihood.
+
+    The likelihood is exact for a single periodogram and for an average of any number
+    (Barret & Vaughan 2012). Fixed, bounded and tied parameters are honoured.
+
+    Parameters
+    ----------
+    calc_uncertainties : bool, optional
+        Whether to give the fitted model ``stds`` and ``cov_matrix``.
+    covariance : {"fisher", "hessian"}, optional
+        Take errors from the expected information, or from the observed one.
+    n_starts : int, optional
+        The number of starts. The first is the model's own, the others are drawn at random,
+        and the best fit that converged is kept.
+    seed : int or `numpy.random.Generator`, optional
+        Seeds those starts.
+
+    Attributes
+    ----------
+    result : `FitResult` or None
+        The last fit.
+    fit_info : `scipy.optimize.OptimizeResult`
+        ``success``, ``message``, ``statistic``, ``param_cov``, ``at_bound`` and ``nit`` of
+        the last fit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from astropy.modeling.models import Const1D
+    >>> from astro_whittle import Lorentzian, WhittleFitter
+    >>> freq = np.arange(700, 1000, 0.125)
+    >>> truth = Const1D(2) + Lorentzian(norm=19, x_0=835, fwhm=3.2)
+    >>> power = truth(freq) * np.random.default_rng(1).gamma(16, 1 / 16, freq.size)
+    >>> fitter = WhittleFitter()
+    >>> best = fitter(Const1D(2) + Lorentzian(norm=10, x_0=834, fwhm=4), freq, power, m=16)
+    >>> print(f"{best.x_0_1.value:.0f} +/- {best.stds['x_0_1']:.1f}", fitter.result.success)
+    835 +/- 0.1 True
+    """
+
+    supported_constraints: ClassVar[list[str]] = ["fixed", "tied", "bounds"]
+
+    def __init__(
+        self,
+        calc_uncertainties: bool = True,
+        covariance: str = "fisher",
+        n_starts: int = 1,
+        seed: Any = None,
+    ) -> None:
+        from scipy.optimize import OptimizeResult
+
+        if covariance not in ("fisher", "hessian"):
+            raise ValueError(f"covariance must be 'fisher' or 'hessian', not {covariance!r}.")
+        if not (isinstance(n_starts, int | np.integer) and n_starts >= 1):
+            raise ValueError(f"n_starts must be a positive integer, not {n_starts!r}.")
+        self._covariance = covariance if calc_uncertainties else None
+        self._n_starts = int(n_starts)
+        self._seed = seed
+        self.result: FitResult | None = None
+        self.fit_info = OptimizeResult(_no_fit())
+
+    def __call__(
+        self,
+        model: Any,
+        x: Any,
+        y: Any = None,
+        m: Any = 1,
+        *,
+        freq_range: Any = None,
+        weights: Any = None,
+        maxiter: int = DEFAULT_MAXITER,
+        inplace: bool = False,
+        filter_non_finite: bool = False,
+        norm: str | None = None,
+        rate: Any = None,
+    ) -> Any:
+        """Fit ``model`` to a stingray spectrum, or to frequencies and powers.
+
+        Parameters
+        ----------
+        model : `~astropy.modeling.Model`
+            Any one-dimensional model. Its values are the start; one outside its bounds
+            starts on the bound.
+        x : `stingray.Powerspectrum`, `stingray.AveragedPowerspectrum` or array-like
+            The spectrum, rebinned or not; or its frequencies, in Hz unless they have a unit.
+        y : array-like, optional
+            The powers, with the Poisson level left in. Masked bins are left out, as is the
+            bin at zero frequency. Leave out the Nyquist bin yourself.
+        m : float or array-like, optional
+            With arrays, how many periodogram ordinates each power is the mean of.
+        freq_range : (low, high), optional
+            The band to fit, both ends included.
+        weights : array-like, optional
+            0 for bins to leave out, 1 for the others.
+        maxiter : int, optional
+            The most steps that the optimiser may take.
+        inplace : bool, optional
+            Change and return ``model`` itself, not a copy.
+        filter_non_finite : bool, optional
+            Leave out NaN and infinite powers, with a warning, where they would be an error.
+        norm : {"leahy", "frac", "abs"}, optional
+            With arrays, their normalisation. It lets the result give fractional rms.
+        rate : float, optional
+            With arrays, the mean count rate, which the rms needs unless ``norm="frac"``.
+
+        Returns
+        -------
+        `~astropy.modeling.Model`
+            The fitted model. ``result`` holds the rest.
+
+        Warns
+        -----
+        AstropyUserWarning
+            If the fit is no success, or leaves parameters unconstrained.
+        """
+        from .single import fit_spectrum
+
+        info = type(self.fit_info)
+        self.result, self.fit_info = None, info(_no_fit())
+        fitted, result = fit_spectrum(
+            model,
+            (x, y, m),
+            {
+                "weights": weights,
+                "filter_non_finite": filter_non_finite,
+                "norm": norm,
+                "rate": rate,
+            },
+            freq_range=freq_range,
+            covariance=self._covariance,
+            n_starts=self._n_starts,
+            seed=self._seed,
+            maxiter=maxiter,
+            inplace=inplace,
+        )
+        self.result = result
+        self.fit_info = info(
+            success=result.success,
+            message=result.message,
+            statistic=result.statistic,
+            param_cov=None if fitted.cov_matrix is None else fitted.cov_matrix.cov_matrix,
+            at_bound=list(result.at_bound),
+            nit=result._n_steps,
+        )
+        return fitted
+
+
+def _no_fit() -> dict[str, Any]:
+    return {
+        "success": False,
+        "message": "no fit yet",
+        "statistic": None,
+        "param_cov": None,
+        "at_bound": [],
+        "nit": 0,
+    }

@@ -1,0 +1,197 @@
+"""Starting values from the data.
+
+Components are added one at a time, each from several starts, and the best few partial models
+go on to the next. Then each is taken out and placed anew, given the others.
+"""
+
+import operator
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+from astropy.modeling.models import Const1D, PowerLaw1D
+
+from .._engine.arrays import Array
+from .._engine.scan import best_lines, line_grid
+from .._engine.status import BAD_START, OUT_OF_STEPS
+from .._units import si_scale
+from ..models.continua import BendingPowerLaw
+from ..models.lorentzians import Lorentzian, ZeroCenteredLorentzian
+from ..models.units import adopt_units
+from ..spectra.spectrum import Spectrum
+from ..spectra.validate import as_spectrum, whole_range
+from .problem import Problem
+from .regroup import coarse_spectrum
+
+#: The components by name, in the order in which they are placed.
+_COMPONENTS = ("const", "powerlaw", "bending", "lorentzian0", "lorentzian")
+_BEAM = 3
+_STEPS = 60
+
+
+class _Guess(NamedTuple):
+    statistic: float
+    kinds: tuple[str, ...]
+    values: tuple[Array, ...]  # the free parameters of each component
+
+
+def guess_model(spectrum: Any, components: str, freq_range: Any = None) -> Any:
+    """Make a model whose starting values come from the data.
+
+    Parameters
+    ----------
+    spectrum : stingray spectrum or tuple
+        The spectrum, or ``(freq, power)`` or ``(freq, power, m)``.
+    components : str
+        Names joined by ``+``, which may repeat: ``const`` (``Const1D``, bounded at zero),
+        ``powerlaw`` (``PowerLaw1D``, with its pivot fixed inside the band), ``bending``
+        (`BendingPowerLaw`), ``lorentzian0`` (`ZeroCenteredLorentzian`) and ``lorentzian``
+        (`Lorentzian`).
+    freq_range : (low, high), optional
+        The band that will be fitted, both ends included.
+
+    Returns
+    -------
+    `~astropy.modeling.Model`
+        The sum of the components in the order given; Lorentzians among themselves in order
+        of frequency. Pass it to `WhittleFitter`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from astro_whittle import Lorentzian, guess_model
+    >>> freq = np.arange(700, 1000, 0.125)
+    >>> power = 2 + Lorentzian(norm=19, x_0=835, fwhm=3.2)(freq)
+    >>> print(f"{guess_model((freq, power, 16), 'const+lorentzian').x_0_1.value:.1f}")
+    835.0
+    """
+    kinds = [name.strip().lower() for name in str(components).split("+")]
+    if unknown := [name for name in kinds if name not in _COMPONENTS]:
+        raise ValueError(
+            f"Unknown component {unknown[0]!r} in {components!r}. "
+            f"Join any of {', '.join(_COMPONENTS)} with '+'."
+        )
+    data = as_spectrum(spectrum, freq_range=freq_range)
+    search = _Search(data)
+    search.problem(tuple(kinds), data).require_enough_bins(lambda: whole_range(spectrum))
+    guess = search.run(sorted(kinds, key=_COMPONENTS.index))
+
+    placed = sorted(zip(guess.kinds, guess.values, strict=True), key=lambda c: c[1][1:].tolist())
+    ordered = [placed.pop([kind for kind, _ in placed].index(name)) for name in kinds]
+    model = reduce(operator.add, (search.component(*component) for component in ordered))
+    adopt_units(model, data.freq_unit, data.power_unit)
+    for name in model.param_names:
+        parameter = getattr(model, name)
+        parameter.value = parameter.value / si_scale(parameter.unit)
+    return model
+
+
+class _Search:
+    def __init__(self, spectrum: Spectrum) -> None:
+        self.whole = spectrum
+        self.spectrum = spectrum = coarse_spectrum(spectrum)
+        self.pivot = float(np.sqrt(spectrum.freq[0] * spectrum.freq[-1]))
+        self.grid = line_grid(spectrum.bins, spectrum.span, None)
+        self.problems: dict[tuple[str, ...], Problem] = {}
+
+    def component(self, kind: str, values: Any = ()) -> Any:
+        if kind == "const":
+            return Const1D(*values, bounds={"amplitude": (0.0, None)})
+        if kind == "powerlaw":
+            amplitude, alpha = values if len(values) else (1.0, 1.0)
+            constraints = {"bounds": {"amplitude": (0.0, None)}, "fixed": {"x_0": True}}
+            return PowerLaw1D(amplitude, self.pivot, alpha, **constraints)
+        classes = {
+            "bending": BendingPowerLaw,
+            "lorentzian0": ZeroCenteredLorentzian,
+            "lorentzian": Lorentzian,
+        }
+        return classes[kind](*values)
+
+    def problem(self, kinds: tuple[str, ...], spectrum: Spectrum) -> Problem:
+        return Problem(reduce(operator.add, map(self.component, kinds)), spectrum)
+
+    def coarse_problem(self, kinds: tuple[str, ...]) -> Problem:
+        if kinds not in self.problems:
+            self.problems[kinds] = self.problem(kinds, self.spectrum)
+        return self.problems[kinds]
+
+    def run(self, kinds: list[str]) -> _Guess:
+        beam = [_Guess(np.inf, (), ())]
+        for kind in kinds:
+            beam = _best_distinct([new for guess in beam for new in self.add(guess, kind)])
+        for _ in range(3 if len(kinds) > 2 else 0):
+            best, moved = beam[0], []
+            for i, kind in enumerate(best.kinds):
+                rest = (part[:i] + part[i + 1 :] for part in (best.kinds, best.values))
+                moved += self.add(self.refit(_Guess(np.inf, *rest)), kind)
+            beam = _best_distinct(beam + moved)
+            if beam[0].statistic > best.statistic - 0.1:
+                break
+        return beam[0]
+
+    def refit(self, guess: _Guess) -> _Guess:
+        return [*self.fit(guess.kinds, [guess.values]), guess][0]
+
+    def add(self, guess: _Guess, kind: str) -> list[_Guess]:
+        """The fits of ``guess`` plus one component, from each start for that component."""
+        model = None
+        if guess.kinds:
+            model = self.coarse_problem(guess.kinds).expected(np.concatenate(guess.values))
+        starts = [(*guess.values, np.array(new)) for new in self.starts(kind, model)]
+        return self.fit((*guess.kinds, kind), starts)
+
+    def starts(self, kind: str, model: Array | None) -> list[tuple[float, ...]]:
+        spectrum = self.spectrum
+        freq, power = spectrum.freq, spectrum.power
+        low, high = freq[0], spectrum.span[1]
+
+        def level(at: float) -> float:
+            """The mean power within an octave or so."""
+            weight = spectrum.m / (0.25 + np.log(freq / at) ** 2) ** 3
+            return float(weight @ power / weight.sum())
+
+        if kind == "const":
+            return [(min(level(low), level(high)),)]
+        if kind == "powerlaw":
+            return [(0.5 * level(low) * (low / self.pivot) ** a, a) for a in (0.7, 1.5, 2.5)]
+        bends = np.geomspace(low, high, 7)[:-1]
+        if kind == "bending":
+            return [(level(at), at, *indices) for at in bends for indices in ((0, 2), (1, 3))]
+        if kind == "lorentzian0":
+            return [(level(at) * at, 2.0 * at) for at in bends]
+        if model is None or not (model > 0.0).all():
+            model = np.full(freq.size, np.average(power, weights=spectrum.m))
+        peaks = best_lines(self.grid, spectrum.bins, power, model, 6).tolist()
+        return peaks + [(level(at) * at, at, 2.0 * at) for at in bends if 2.0 * at < high - low]
+
+    def fit(self, kinds: tuple[str, ...], starts: list[tuple[Array, ...]]) -> list[_Guess]:
+        problem, spectrum = self.coarse_problem(kinds), self.spectrum
+        setup = problem.setups(len(starts), np.array([np.concatenate(start) for start in starts]))
+        ends = np.cumsum([values.size for values in starts[0]])
+        for kind, end in zip(kinds, ends, strict=True):
+            if kind == "lorentzian":  # Keeps a line with nothing to fit from running away.
+                narrowest = 0.5 * self.whole.width_at(setup[:, 0, end - 2])
+                setup[:, 1, end - 1] = np.minimum(narrowest, setup[:, 0, end - 1])
+                setup[:, 2, end - 2] = spectrum.span[1]
+        which = np.zeros(len(starts), dtype=np.int64)
+        fits = problem.solve(spectrum.power[None], setup, which, _STEPS)
+        ran_away = fits.status > OUT_OF_STEPS
+        return [
+            _Guess(
+                fits.statistic[row] + 1.0 * ran_away[row],
+                kinds,
+                tuple(np.split(fits.values[row], ends[:-1])),
+            )
+            for row in np.flatnonzero(fits.status != BAD_START)
+        ]
+
+
+def _best_distinct(guesses: list[_Guess]) -> list[_Guess]:
+    if not guesses:
+        raise ValueError("No positive model of these components was found. Add 'const'.")
+    kept: list[_Guess] = []
+    for guess in sorted(guesses, key=lambda guess: guess.statistic):
+        if not kept or guess.statistic > kept[-1].statistic + 0.05:
+            kept.append(guess)
+    return kept[:_BEAM]

@@ -1,0 +1,207 @@
+"""From an astropy model's constraints to a vector of free parameters in SI, and back."""
+
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.modeling import Model, Parameter
+from astropy.modeling.fitting import Covariance, StandardDeviations
+
+from .._engine.arrays import Array
+from .._engine.status import LINEAR
+from .._units import si_scale, si_value
+from ..models.catalogue import inherited_shape
+from ..models.derivatives import finite_difference
+from ..models.structure import Wrapper, copy_model, leaves, parameter_index, parts
+from ..models.ties import Tie
+
+
+def check_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        raise TypeError(f"The model must be an instance of an astropy model, not {model!r}.")
+    if model.n_inputs != 1 or model.n_outputs != 1:
+        raise ValueError("The model must have one input, the frequency, and one output.")
+    if len(model) != 1:
+        raise ValueError("Model sets are not supported. Use fit_batch or fit_joint.")
+
+
+class ParameterMap:
+    """All parameters are ``offset + matrix @ free``, unless ties are plain functions."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.names: tuple[str, ...] = model.param_names
+        parameters = [getattr(model, name) for name in self.names]
+        if len(set(map(id, parameters))) < len(parameters):
+            raise ValueError(
+                "One component stands twice in the model, so its parameters cannot be told "
+                "apart. Use component.copy() for the second, with a Tie if they are to agree."
+            )
+        self.units = [parameter.unit for parameter in parameters]
+        self.scale = np.array([si_scale(unit) for unit in self.units])
+        self.ties = {i: p.tied for i, p in enumerate(parameters) if p.tied}
+        self.free = [i for i, p in enumerate(parameters) if not (p.fixed or p.tied)]
+        self.free_names = [self.names[i] for i in self.free]
+        self.linear = all(isinstance(tie, Tie) for tie in self.ties.values())
+        if both := [self.names[i] for i in self.ties if parameters[i].fixed]:
+            raise ValueError(f"{', '.join(both)}: a parameter cannot be both fixed and tied.")
+
+        table = _values_and_bounds(parameters, self.names) * self.scale
+        #: The start, lower bounds and upper bounds of the free parameters.
+        self.setup = table[:, self.free]
+        self.offset = table[0].copy()
+        self.offset[self.free] = 0.0
+        self.matrix = np.zeros((len(self.names), len(self.free)))
+        self.matrix[self.free, range(len(self.free))] = 1.0
+        if self.ties:
+            self._resolve_ties(table)
+
+        motion = [LINEAR] * len(self.names)
+        #: The kind of each Lorentzian, and the slice of its parameters.
+        self.lines: list[tuple[int, slice]] = []
+        for leaf, first in leaves(model):
+            if shape := inherited_shape(leaf):
+                own = slice(first, first + len(shape.motion))
+                motion[own] = shape.motion
+                if shape.is_line:
+                    self.lines.append((shape.kind, own))
+        self.motion = np.array([motion[i] for i in self.free], dtype=np.int64)
+
+    def _resolve_ties(self, table: Array) -> None:
+        sources = {}
+        for index, tie in self.ties.items():
+            if isinstance(tie, Tie):
+                try:
+                    sources[index] = parameter_index(self.model, tie.source)
+                except ValueError as error:
+                    raise ValueError(f"The tie of {self.names[index]}: {error}") from None
+        if not self.linear:
+            self._call_ties(self.setup[0], check=True)
+            return
+        while sources:
+            ready = [index for index, source in sources.items() if source not in sources]
+            if not ready:
+                raise self._cycle_error(list(sources))
+            for index in ready:
+                self._add_tie(index, sources.pop(index), table[1:, index])
+
+    def _add_tie(self, index: int, source: int, bounds: Array) -> None:
+        tie = self.ties[index]
+        unit = (self.units[source] or u.one) * getattr(tie.factor, "unit", u.one)
+        for other in (self.units[index] or u.one, getattr(tie.offset, "unit", unit)):
+            if not unit.is_equivalent(other):
+                raise u.UnitsError(
+                    f"The tie of {self.names[index]} mixes [{unit}] with [{other}]. Give its "
+                    "factor and offset units that agree with the parameters'."
+                )
+        factor = si_value(tie.factor)
+        offset = si_value(u.Quantity(tie.offset, getattr(tie.offset, "unit", unit)))
+        self.matrix[index] = factor * self.matrix[source]
+        self.offset[index] = factor * self.offset[source] + offset
+        # The bounds of a tied parameter bind the free one behind it.
+        for free in np.flatnonzero(self.matrix[index]):
+            low, high = sorted((bounds - self.offset[index]) / self.matrix[index, free])
+            low, high = max(low, self.setup[1, free]), min(high, self.setup[2, free])
+            if low > high:
+                raise ValueError(
+                    f"The bounds of {self.names[index]} and of {self.free_names[free]}, to "
+                    "which it is tied, exclude each other. Widen one of them."
+                )
+            self.setup[1:, free] = low, high
+
+    def _cycle_error(self, indices: list[int]) -> ValueError:
+        names = ", ".join(self.names[i] for i in indices)
+        return ValueError(f"The ties of {names} form a cycle. Leave one of them free.")
+
+    def _call_ties(self, free: Array, check: bool = False) -> Array:
+        """Call the ties on a copy of the model until each has its value; NaN marks the rest."""
+        model = copy_model(self.model)
+        parameters = [getattr(model, name) for name in self.names]
+        values = self.offset + self.matrix @ free
+        values[list(self.ties)] = np.nan
+        for parameter, value in zip(parameters, values / self.scale, strict=True):
+            parameter.value = value
+        for _ in range(len(self.ties) + 1):
+            before = values.copy()
+            for index, tie in self.ties.items():
+                value = tie(model)
+                if isinstance(value, Parameter):
+                    value = value.value if value.unit is None else value.quantity
+                if isinstance(value, u.Quantity):
+                    value = value.to_value(self.units[index] or u.one)
+                parameters[index].value = value
+                values[index] = parameters[index].value * self.scale[index]
+            if np.array_equal(before, values):
+                break
+        if check and np.isnan(values).any():
+            raise self._cycle_error(np.flatnonzero(np.isnan(values)).tolist())
+        return values
+
+    def expand(self, free: Array) -> Array:
+        """All parameters, from the free ones on the last axis."""
+        if not self.linear:
+            return np.apply_along_axis(self._call_ties, -1, free)
+        return self.offset + free @ self.matrix.T
+
+    def jacobian(self, free: Array) -> Array:
+        """The derivatives of `expand` at one point: parameter × free parameter."""
+        if self.linear:
+            return self.matrix
+        jacobian, tied = self.matrix.copy(), list(self.ties)
+        at_point = self.expand(free)[tied]
+        for i in range(free.size):
+            jacobian[tied, i] = finite_difference(
+                lambda point: self.expand(point)[tied], free, i, at_point
+            )
+        return jacobian
+
+    def at_bound(self, free: Array) -> Array:
+        """Which free parameters, on the last axis, lie on a bound."""
+        return (free == self.setup[1]) | (free == self.setup[2])
+
+    def write(self, model: Any, free: Array, covariance: Array | None) -> None:
+        """Give ``model``, which is built as this map's, the values and covariance of a fit."""
+        values = (self.expand(free) / self.scale).tolist()
+        moved = {*self.free, *self.ties}
+        for index, (name, unit) in enumerate(zip(self.names, self.units, strict=True)):
+            parameter = getattr(model, name)
+            if unit is not None and parameter.unit is None:
+                parameter.quantity = parameter.value * unit
+            if index in moved:
+                parameter.value = values[index]
+            parameter.std = None
+        # The public setter cannot clear a covariance, and takes longer than a fit to set one.
+        for part, _ in parts(model):
+            part.__dict__["_cov_matrix"] = part.__dict__["_stds"] = None
+        if covariance is None:
+            return
+        scale = self.scale[self.free]
+        covariance = covariance / (scale[:, None] * scale)
+        stds = StandardDeviations(covariance, self.free_names)
+        for name, std in zip(self.free_names, stds.stds, strict=True):
+            getattr(model, name).std = std
+        for holder in (model, model.model) if isinstance(model, Wrapper) else (model,):
+            holder.__dict__["_cov_matrix"] = Covariance(covariance, self.free_names)
+            holder.__dict__["_stds"] = stds
+
+
+def _values_and_bounds(parameters: list[Any], names: tuple[str, ...]) -> Array:
+    columns = []
+    for parameter, name in zip(parameters, names, strict=True):
+        value, (low, high) = parameter.value, parameter.bounds
+        low, high = -np.inf if low is None else low, np.inf if high is None else high
+        if value.size != 1 or not (abs(value) < np.inf or parameter.tied):
+            raise ValueError(f"{name} is {value}; each parameter must be one finite number.")
+        if not low <= high:
+            raise ValueError(f"The bounds of {name} must be (low, high), not {parameter.bounds}.")
+        columns.append((value, low, high))
+    return np.array(columns, dtype=float).reshape(-1, 3).T
+
+
+def propagate(gradient: Array, covariance: Array) -> Array:
+    """The error of a function of the free parameters. Unconstrained ones count only if used."""
+    used = gradient != 0.0
+    pairs = used[..., :, None] & used[..., None, :]
+    with np.errstate(invalid="ignore"):
+        terms = gradient[..., :, None] * covariance * gradient[..., None, :]
+        return np.sqrt(np.abs(np.where(pairs, terms, 0.0).sum(axis=(-2, -1))))

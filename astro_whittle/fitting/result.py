@@ -1,0 +1,233 @@
+"""The result of a fit."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+
+from .._engine import status
+from .._engine.arrays import Array
+from .._engine.solve import Fits
+from .._report import Report, Summary, unit_label
+from .._units import si_scale
+from ..models.expression import parameter_range, summands
+from ..models.structure import leaves
+from ..spectra.spectrum import Spectrum
+from .derived import Row, table_rows
+from .parameters import ParameterMap
+from .problem import Problem
+
+_ADVICE = {
+    status.OUT_OF_STEPS: "Raise maxiter, start nearer, or fix parameters that the data leave free.",
+    status.STALLED: "Start nearer, or bound the parameters to where the model is positive.",
+    status.TOO_WIDE: "The data may hold no such line. Bound its fwhm, or widen freq_range.",
+    status.TOO_NARROW: "The line is unresolved, or fits one noise spike. Bound or fix its fwhm.",
+    status.OUT_OF_BAND: "The data may hold no such line. Bound its centre, or widen freq_range.",
+}
+
+
+def status_message(code: int) -> str:
+    message = status.MESSAGES[code]
+    return f"{message}. {_ADVICE[code]}" if code in _ADVICE else message
+
+
+def troubles(success: bool, message: str, unconstrained: list[str]) -> list[str]:
+    """What a user must be warned of."""
+    if not success:
+        return [f"The fit failed: {message}"]
+    if unconstrained:
+        return [
+            f"The data leave {', '.join(unconstrained)} unconstrained, so their errors are "
+            "infinite. Fix or tie them, remove a component that vanished, or start identical "
+            "components apart."
+        ]
+    return []
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FitResult(Report):
+    """A fit, as ``WhittleFitter.result`` gives it. Print it to see whether to trust it.
+
+    Attributes
+    ----------
+    model : `~astropy.modeling.Model`
+        The fitted model: a copy that later changes to the fitter's return value do not reach.
+    spectrum
+        The bins that were fitted: ``freq`` (Hz), ``power``, ``m`` and ``width`` as plain
+        arrays in SI units, and ``segment_size``, ``dt``, ``norm`` and ``rate`` where known.
+    statistic : float
+        S = -2 ln L, with every constant term.
+    success : bool
+        Whether the fit reached a minimum, on a bound or not, without a line running away.
+    message : str
+        How the fit ended.
+    at_bound : list of str
+        The parameters that ended on a bound. Their errors are not Gaussian: use
+        `confidence_interval` or `upper_limit`.
+    """
+
+    model: Any
+    spectrum: Spectrum
+    statistic: float
+    success: bool
+    message: str
+    at_bound: list[str]
+    _unconstrained: list[str]
+    _n_steps: int
+
+    @classmethod
+    def _from_fit(
+        cls, problem: Problem, fits: Fits, row: int = 0, with_errors: bool = True
+    ) -> "FitResult":
+        """The result of one row of ``fits``. It takes over the problem's model."""
+        parameters, free, covariance = problem.parameters, fits.values[row], fits.covariance[row]
+        parameters.write(problem.model, free, covariance if with_errors else None)
+        names = parameters.free_names
+        bounded, variances = parameters.at_bound(free).tolist(), covariance.diagonal().tolist()
+        code = int(fits.status[row])
+        return cls(
+            problem.model,
+            problem.spectrum,
+            float(fits.statistic[row]),
+            code == status.CONVERGED,
+            status_message(code),
+            [name for name, on_bound in zip(names, bounded, strict=True) if on_bound],
+            [name for name, value in zip(names, variances, strict=True) if value == math.inf],
+            int(fits.n_steps[row]),
+        )
+
+    def _troubles(self) -> list[str]:
+        return troubles(self.success, self.message, self._unconstrained)
+
+    def _problem(self) -> Problem:
+        """A new problem that starts at the best fit."""
+        return Problem(self.model, self.spectrum)
+
+    @property
+    def _n_free(self) -> int:
+        return len(ParameterMap(self.model).free)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, S + 2k, for k free parameters."""
+        return self.statistic + 2.0 * self._n_free
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian criterion, S + k ln n, for k free parameters and n bins."""
+        return self.statistic + self._n_free * math.log(self.spectrum.freq.size)
+
+    @property
+    def errors(self) -> dict[str, Any]:
+        """The 1σ error of each free parameter, in its unit. Empty if none were asked for."""
+        return errors_of(self.model)
+
+    def _rows(self) -> list[Row]:
+        return model_rows(self.model, self.spectrum)
+
+    def table(self) -> Any:
+        """The parameters, then each Lorentzian's Q and fractional rms, with their errors.
+
+        The rms is that of the line's power at positive frequencies. It is given where the
+        normalisation and the count rate are known.
+
+        Returns
+        -------
+        `~astropy.table.Table`
+            Columns ``name``, ``value``, ``error``, ``unit``, ``component`` and ``note``.
+        """
+        from astropy.table import Table
+
+        meta = {"statistic": self.statistic, "success": self.success, "message": self.message}
+        return Table(rows=self._rows(), names=Row._fields, meta=meta)
+
+    def _summary(self) -> Summary:
+        spectrum, m = self.spectrum, self.spectrum.m
+        averaged = f"{m[0]:g}" if m.min() == m.max() else f"{m.min():g} to {m.max():g}"
+        notes = [
+            f"{m.size} bins from {spectrum.describe_range()}, m = {averaged}",
+            f"-2 ln L = {self.statistic:.3f}, AIC = {self.aic:.3f}, BIC = {self.bic:.3f}",
+        ]
+        title = verdict("Whittle fit", self.success, self.at_bound, self._unconstrained)
+        rows = [Row._fields, *(row.cells() for row in self._rows())]
+        return Summary(title, not self._troubles(), rows, notes + self._troubles())
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the data, the model, its components and the residuals.
+
+        Parameters
+        ----------
+        axes : pair of `~matplotlib.axes.Axes`, optional
+            For the spectrum and the residuals.
+
+        Returns
+        -------
+        `~matplotlib.figure.Figure`
+        """
+        from ..plotting.spectrum import plot_fit
+
+        problem, spectrum = self._problem(), self.spectrum
+        free, scale = problem.parameters.setup[0], si_scale(spectrum.power_unit)
+        components = []
+        for term in summands(problem.term):
+            held = [leaf for leaf, first in leaves(self.model) if first in parameter_range(term)]
+            label = ", ".join(leaf.name or type(leaf).__name__ for leaf in held)
+            components.append((label, problem.expected(free, term) / scale))
+        freq_unit = spectrum.freq_unit or u.Hz
+        power_note = unit_label(spectrum.power_unit) or _NORM_LABELS.get(spectrum.norm)
+        return plot_fit(
+            spectrum.freq / si_scale(freq_unit),
+            spectrum.power / scale,
+            spectrum.m,
+            problem.expected(free) / scale,
+            components if len(components) > 1 else [],
+            freq_label=f"Frequency ({freq_unit})",
+            power_label=f"Power ({power_note})" if power_note else "Power",
+            title=None if self.success else "Failed fit",
+            axes=axes,
+        )
+
+
+_NORM_LABELS: dict[str | None, str] = {
+    "leahy": "Leahy",
+    "frac": "fractional rms² / Hz",
+    "abs": "(counts/s)² / Hz",
+}
+
+
+def verdict(subject: str, success: bool, at_bound: list[str], unconstrained: list[str]) -> str:
+    if not success:
+        return f"{subject}: FAILED, do not use these values"
+    caveats = [
+        f"{', '.join(names)} {state}"
+        for names, state in ((at_bound, "at a bound"), (unconstrained, "UNCONSTRAINED"))
+        if names
+    ]
+    return "; ".join([f"{subject}: converged", *caveats])
+
+
+def errors_of(model: Any) -> dict[str, Any]:
+    if model.cov_matrix is None:
+        return {}
+    errors = np.sqrt(np.diag(model.cov_matrix.cov_matrix)).tolist()
+    units = [getattr(model, name).unit for name in model.cov_matrix.param_names]
+    return {
+        name: error if unit is None else error * unit
+        for name, error, unit in zip(model.cov_matrix.param_names, errors, units, strict=True)
+    }
+
+
+def covariance_of(parameters: ParameterMap) -> Array | None:
+    """The SI covariance that a fit left on the map's model."""
+    if parameters.model.cov_matrix is None:
+        return None
+    scale = parameters.scale[parameters.free]
+    return parameters.model.cov_matrix.cov_matrix * np.outer(scale, scale)
+
+
+def model_rows(model: Any, spectrum: Spectrum) -> list[Row]:
+    parameters = ParameterMap(model)
+    free, covariance = parameters.setup[0], covariance_of(parameters)
+    return table_rows(parameters, free, covariance, spectrum.to_fractional)

@@ -1,0 +1,58 @@
+"""The models that the engine knows by formula, and how their parameters move in a fit."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from astropy.modeling.models import Const1D, Lorentz1D, PowerLaw1D
+
+from .._engine import shapes
+from .._engine.status import AMPLITUDE, LINEAR, LOGARITHMIC
+from .continua import BendingPowerLaw, DeadTimeNoise
+from .lorentzians import Lorentzian, NuMaxLorentzian, ZeroCenteredLorentzian
+
+
+class Shape(NamedTuple):
+    kind: int
+    motion: tuple[int, ...]
+    formula: Callable[..., tuple[Any, ...]]
+
+    @property
+    def is_line(self) -> bool:
+        return self.kind >= shapes.FIRST_LINE
+
+
+def _constant(freq: Any, amplitude: Any) -> tuple[Any, ...]:
+    return amplitude + 0.0 * freq, 1.0 + 0.0 * freq
+
+
+def _line(kind: int, *motion: int) -> Shape:
+    return Shape(kind, (AMPLITUDE, *motion), lambda freq, *own: shapes.line(kind, own, freq))
+
+
+_SHAPES = {
+    Const1D: Shape(shapes.CONSTANT, (LINEAR,), _constant),
+    PowerLaw1D: Shape(shapes.POWER_LAW, (AMPLITUDE, LOGARITHMIC, LINEAR), shapes.power_law),
+    BendingPowerLaw: Shape(
+        shapes.BENDING, (AMPLITUDE, LOGARITHMIC, LINEAR, LINEAR), shapes.bending_power_law
+    ),
+    DeadTimeNoise: Shape(
+        shapes.DEAD_TIME, (LINEAR, LOGARITHMIC, LINEAR, LOGARITHMIC), DeadTimeNoise._formula
+    ),
+    Lorentzian: _line(shapes.LORENTZIAN, LINEAR, LOGARITHMIC),
+    NuMaxLorentzian: _line(shapes.NU_MAX, LOGARITHMIC, AMPLITUDE),
+    ZeroCenteredLorentzian: _line(shapes.ZERO_CENTERED, LOGARITHMIC),
+    Lorentz1D: _line(shapes.PEAK_HEIGHT, LINEAR, LOGARITHMIC),
+}
+
+
+def exact_shape(model: Any) -> Shape | None:
+    """The shape of a known class. A subclass may compute anything, so it has none."""
+    return _SHAPES.get(type(model))
+
+
+def inherited_shape(model: Any) -> Shape | None:
+    """The shape that says what the parameters mean, for a subclass too."""
+    for base in type(model).__mro__:
+        if base in _SHAPES:
+            return _SHAPES[base] if base.param_names == model.param_names else None
+    return None

@@ -1,0 +1,133 @@
+"""The leakage wrapper."""
+
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.modeling import Model
+
+from .._engine.arrays import Array
+from .._engine.fourier_grid import FourierGrid
+from .._units import positive_number, si_value, with_unit
+from .expression import build_term
+from .structure import Wrapper, copy_model, parts
+
+
+class LeakageConvolved(Wrapper):
+    r"""The expected periodogram of a model, for segments of finite length.
+
+    The periodogram of a segment of length :math:`T` is the true spectrum convolved with the
+    Fejér kernel :math:`T\,\mathrm{sinc}^2(\pi T \nu)` (Barret & Vaughan 2012, Appendix B).
+    That broadens a line by :math:`1/(\pi T)`, and flattens steep red noise. Fit the wrapped
+    model, and its parameters are those of the source.
+
+    Parameters
+    ----------
+    model : `~astropy.modeling.Model`
+        Any one-dimensional model, compound ones included. The wrapper holds a copy, and has
+        the same parameter names and constraints.
+    segment_size : float or `~astropy.units.Quantity`
+        :math:`T`, in seconds.
+    dt : float or `~astropy.units.Quantity`, optional
+        The time bin of the light curve, in seconds. With it, the power that binning takes
+        away and the power aliased from above the Nyquist frequency are modelled too.
+    name : str, optional
+
+    Attributes
+    ----------
+    model : `~astropy.modeling.Model`
+        The model inside, with the wrapper's current parameter values.
+
+    Notes
+    -----
+    The values are exact at the Fourier frequencies :math:`j/T`, and a smooth curve through
+    those between them. Noise levels in a sum (``Const1D``, `DeadTimeNoise`) pass unchanged.
+
+    Examples
+    --------
+    Leakage doubles a power law of index 2:
+
+    >>> from astropy.modeling.models import PowerLaw1D
+    >>> from astro_whittle import LeakageConvolved
+    >>> leaked = LeakageConvolved(PowerLaw1D(amplitude=1, x_0=1, alpha=2), segment_size=8)
+    >>> print(f"{leaked(1.0):.4f}")
+    2.0000
+    """
+
+    def __init__(
+        self, model: Any, segment_size: Any, dt: Any = None, *, name: str | None = None
+    ) -> None:
+        if not (isinstance(model, Model) and model.n_inputs == model.n_outputs == len(model) == 1):
+            raise TypeError("LeakageConvolved wraps one astropy model of one input and output.")
+        if any(isinstance(part, Wrapper) for part, _ in parts(model)):
+            raise ValueError("The model is leaked already. Wrap its .model instead.")
+        self._segment_size = positive_number(segment_size, "segment_size", u.s)
+        self._dt = None if dt is None else positive_number(dt, "dt", u.s)
+        if self._dt is not None and self._segment_size < 2 * self._dt:
+            raise ValueError(
+                f"segment_size ({self._segment_size:g} s) must hold at least two time bins of "
+                f"dt ({self._dt:g} s). Are the two arguments swapped?"
+            )
+        self.model = copy_model(model)
+        super().__init__(*(getattr(self.model, key) for key in model.param_names), name=name)
+
+    @property
+    def param_names(self) -> tuple[str, ...]:
+        """The parameter names of the model inside."""
+        return self.model.param_names if "model" in self.__dict__ else ()
+
+    @property
+    def segment_size(self) -> float:
+        """The length of a segment, in seconds."""
+        return self._segment_size
+
+    @property
+    def dt(self) -> Any:
+        """The time bin in seconds, or None."""
+        return self._dt
+
+    @property
+    def _grid(self) -> FourierGrid:
+        n_samples = 0 if self._dt is None else round(self._segment_size / self._dt)
+        return FourierGrid(self._segment_size, n_samples)
+
+    def __getitem__(self, key: Any) -> Any:
+        """A component of the model inside, by name or index."""
+        return self.model if key == self.model.name else self.model[key]
+
+    def _evaluate(self, x: Any, parameters: tuple[Any, ...], wanted: range) -> list[Array]:
+        freq = np.asarray(si_value(x), dtype=float)
+        if not np.isfinite(freq).all():
+            raise ValueError("LeakageConvolved needs finite frequencies.")
+        if not freq.size:
+            return [freq] * (1 + len(wanted))
+        values = np.array([np.asarray(si_value(value)).item() for value in parameters], float)
+        value, slopes = build_term(self)(freq.ravel(), values, wanted)
+        return [row.reshape(freq.shape) for row in (value, *(slopes[i] for i in wanted))]
+
+    def evaluate(self, x: Any, *parameters: Any) -> Any:
+        """The expected periodogram at the frequencies ``x``."""
+        unit = None
+        if any(isinstance(value, u.Quantity) for value in (x, *parameters)):
+            probe = np.ones(1) * getattr(x, "unit", 1.0)
+            unit = getattr(self.model.evaluate(probe, *parameters), "unit", None)
+        return with_unit(self._evaluate(x, parameters, range(0))[0], unit)
+
+    def fit_deriv(self, x: Any, *parameters: Any) -> list[Array]:
+        """The derivative by each parameter."""
+        return self._evaluate(x, parameters, range(len(parameters)))[1:]
+
+    @property
+    def input_units(self) -> Any:
+        """The input units of the model inside."""
+        return self.model.input_units
+
+    @property
+    def return_units(self) -> None:
+        """None. Without this, astropy would take the type annotations for units."""
+        return None
+
+    def __repr__(self) -> str:
+        return (
+            f"<LeakageConvolved({self.model!r}, segment_size={self._segment_size}, dt={self._dt})>"
+        )

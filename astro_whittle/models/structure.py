@@ -1,0 +1,92 @@
+"""Find one's way in an astropy model: its components, names and copies."""
+
+import copy
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.modeling import CompoundModel, Fittable1DModel, Model, Parameter
+
+
+class Wrapper(Fittable1DModel):
+    """A model around another, ``model``, whose parameters it shares."""
+
+    model: Any
+
+
+def parts(model: Any, first: int = 0) -> Iterator[tuple[Any, int]]:
+    """The model and every model inside it, each with the index of its first parameter."""
+    yield model, first
+    if isinstance(model, Wrapper):
+        yield from parts(model.model, first)
+    elif isinstance(model, CompoundModel):
+        yield from parts(model.left, first)
+        if isinstance(model.right, Model):
+            yield from parts(model.right, first + len(model.left.param_names))
+
+
+def leaves(model: Any) -> list[tuple[Any, int]]:
+    """The `parts` that hold no other model."""
+    return [part for part in parts(model) if not isinstance(part[0], (CompoundModel, Wrapper))]
+
+
+def parameter_index(model: Any, name: str) -> int:
+    """The place of ``"x_0_1"`` or ``"qpo.x_0"`` among the parameters of ``model``."""
+    if name in model.param_names:
+        return model.param_names.index(name)
+    component, _, own = str(name).rpartition(".")
+    found = {
+        first + part.param_names.index(own)
+        for part, first in parts(model)
+        if part.name == component and own in part.param_names
+    }
+    if len(found) > 1:
+        raise ValueError(f"{name!r} is ambiguous: give each component a name of its own.")
+    if not found:
+        named = [part.name for part, _ in parts(model) if part.name]
+        raise ValueError(
+            f"The model has no parameter {name!r}. Its parameters are "
+            f"{', '.join(model.param_names)}; its named components: {', '.join(named) or 'none'}."
+        )
+    return found.pop()
+
+
+_IMMUTABLE = frozenset({type(None), bool, int, float, str, slice, np.float64, type(len), type})
+
+
+def copy_model(model: Any) -> Any:
+    """``model.copy()``, several times faster: the copy would cost more than a fit."""
+    return _copy(model, {})
+
+
+def _copy(item: Any, memo: dict[int, Any]) -> Any:
+    kind = type(item)
+    if id(item) in memo:
+        return memo[id(item)]
+    if kind is tuple:
+        if _IMMUTABLE.issuperset(map(type, item)):
+            return item
+        return tuple([_copy(entry, memo) for entry in item])
+    if kind is np.ndarray:
+        new = memo[id(item)] = item.copy()
+    elif kind is list:
+        new = memo[id(item)] = []
+        new += [entry if type(entry) in _IMMUTABLE else _copy(entry, memo) for entry in item]
+    elif kind is dict or kind is defaultdict:
+        new = memo[id(item)] = item.copy()
+        _copy_entries(new, memo)
+    elif kind is Parameter or (Model in kind.__mro__ and not hasattr(kind, "__deepcopy__")):
+        new = memo[id(item)] = object.__new__(kind)
+        new.__dict__.update(item.__dict__)
+        _copy_entries(new.__dict__, memo)
+    else:
+        new = item if isinstance(item, u.UnitBase) else copy.deepcopy(item, memo)
+    return new
+
+
+def _copy_entries(entries: dict[Any, Any], memo: dict[int, Any]) -> None:
+    for key, value in entries.items():
+        if type(value) not in _IMMUTABLE:
+            entries[key] = _copy(value, memo)

@@ -1,0 +1,112 @@
+"""The one form in which the package holds a power spectrum."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+
+from .._engine.arrays import Array
+from .._engine.bins import Bins
+from .._units import si_scale
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Powers and their bins, as plain SI arrays in order of frequency."""
+
+    freq: Array
+    power: Array  # one spectrum, or a row for each of a batch
+    m: Array  # periodogram ordinates averaged in each bin
+    width: Array
+    count: Array  # Fourier frequencies in each bin
+    segment_size: float | None = None
+    dt: float | None = None
+    norm: str | None = None
+    rate: float | None = None
+    to_fractional: float | None = None  # turns a power into (rms / mean)² per Hz
+    freq_unit: Any = None  # the units that the user gave, for results
+    power_unit: Any = None
+
+    @property
+    def bins(self) -> Bins:
+        return Bins(self.freq, self.width, self.count, self.m)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The outer edges of the bins, in Hz."""
+        return self.freq[0] - 0.5 * self.width[0], self.freq[-1] + 0.5 * self.width[-1]
+
+    def width_at(self, freq: Any) -> Any:
+        """The width of the bins around ``freq``."""
+        return self.width[np.minimum(self.freq.searchsorted(freq), self.freq.size - 1)]
+
+    def select(self, chosen: Array | slice) -> "Spectrum":
+        """The spectrum in some of its bins."""
+        return replace(
+            self,
+            freq=self.freq[chosen],
+            power=self.power[..., chosen],
+            m=self.m[chosen],
+            width=self.width[chosen],
+            count=self.count[chosen],
+        )
+
+    def format_frequency(self, freq: float) -> str:
+        unit = self.freq_unit or u.Hz
+        return f"{freq / si_scale(unit):.7g} {unit}"
+
+    def describe_range(self) -> str:
+        return f"{self.format_frequency(self.freq[0])} to {self.format_frequency(self.freq[-1])}"
+
+    def in_hertz(self, pair: Any, name: str) -> tuple[float, float]:
+        """A (low, high) argument in Hz. Plain numbers are in the unit of the frequencies."""
+        try:
+            low, high = (self._end_in_hertz(*end) for end in zip(pair, (0.0, np.inf), strict=True))
+        except u.UnitsError as error:
+            raise u.UnitsError(f"{name} must be in a unit of frequency: {error}") from None
+        except (TypeError, ValueError):
+            raise ValueError(f"{name} must be a pair (low, high), not {pair!r}.") from None
+        if not low <= high:
+            raise ValueError(
+                f"{name} must be (low, high), not {pair!r}. "
+                f"The spectrum runs from {self.describe_range()}."
+            )
+        return low, high
+
+    def _end_in_hertz(self, end: Any, default: float) -> float:
+        if isinstance(end, u.Quantity):
+            return float(end.to_value(u.Hz))
+        return default if end is None else float(end) * si_scale(self.freq_unit)
+
+    def band(self, freq_range: Any) -> slice:
+        """The bins whose centres lie in ``freq_range``, both ends included."""
+        if freq_range is None:
+            return slice(0, self.freq.size)
+        low, high = self.in_hertz(freq_range, "freq_range")
+        # An end that names a bin includes it, whichever way either was rounded.
+        start = int(self.freq.searchsorted(low - min(1e-7 * abs(low), 1e-2 * self.width[0])))
+        stop = int(self.freq.searchsorted(high + min(1e-7 * abs(high), 1e-2 * self.width[-1])))
+        if start >= stop:
+            raise ValueError(
+                f"freq_range {freq_range!r} holds no bin. "
+                f"The spectrum runs from {self.describe_range()}."
+            )
+        return slice(start, stop)
+
+
+def fractional_factor(norm: str | None, rate: float | None, size: float | None) -> float | None:
+    """`Spectrum.to_fractional` for counts, or None where it cannot be known."""
+    if norm == "frac":
+        return 1.0
+    if norm is None or not rate or rate < 0.0:
+        return None
+    if norm == "none":
+        return 2.0 / (rate**2 * size) if size else None
+    return 1.0 / rate if norm == "leahy" else 1.0 / rate**2
+
+
+def checked_norm(norm: Any) -> str:
+    if str(norm).lower() not in ("leahy", "frac", "abs", "none"):
+        raise ValueError(f"norm must be 'leahy', 'frac', 'abs' or 'none', not {norm!r}.")
+    return str(norm).lower()

@@ -1,0 +1,116 @@
+"""Spectra from stingray's objects, which are known by class name: stingray is slow to import."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from astropy.utils.exceptions import AstropyUserWarning
+
+from .arrays import CROSS_SPECTRUM, per_bin, unpack
+from .spectrum import Spectrum, checked_norm, fractional_factor
+
+_NOT_INDEPENDENT = (
+    "are not independent gamma variates, so the Whittle likelihood does not hold for them. "
+    "Use stingray's Powerspectrum or AveragedPowerspectrum of evenly sampled segments."
+)
+_REFUSED = {
+    "Multitaper": f"The powers of a Multitaper spectrum {_NOT_INDEPENDENT}",
+    "LombScargleCrossspectrum": f"The powers of a Lomb-Scargle spectrum {_NOT_INDEPENDENT}",
+    "GtiCorrPowerspectrum": f"The powers of a spectrum taken across gaps {_NOT_INDEPENDENT}",
+}
+
+
+def stingray_classes(data: Any) -> set[str]:
+    """The names of the stingray classes that ``data`` is an instance of."""
+    return {base.__name__ for base in type(data).__mro__ if base.__module__.startswith("stingray.")}
+
+
+def _require_power_spectrum(data: Any, classes: set[str]) -> None:
+    for name, reason in _REFUSED.items():
+        if name in classes:
+            raise TypeError(reason)
+    if not classes & {"Powerspectrum", "DynamicalPowerspectrum"}:
+        if "Crossspectrum" in classes:
+            raise TypeError(CROSS_SPECTRUM)
+        raise TypeError(
+            f"A {type(data).__name__} is not a power spectrum. Make one with stingray's "
+            "Powerspectrum or AveragedPowerspectrum."
+        )
+    if getattr(data, "freq", None) is None or not len(data.freq):
+        raise ValueError(f"The {type(data).__name__} is empty. Make it from a light curve.")
+
+
+def _number(data: Any, name: str) -> float | None:
+    value = getattr(data, name, None)
+    return float(np.real(value)) if value is not None and np.ndim(value) == 0 and value else None
+
+
+def _timing(data: Any, classes: set[str]) -> tuple[float | None, float | None, float | None]:
+    """The segment size, the time bin and the mean count rate, as far as they are known."""
+    if "DynamicalPowerspectrum" in classes:
+        # Its `dt` is the time between columns.
+        dt, size = _number(data, "sample_time"), _number(data, "segment_size")
+        return size, dt, _number(data, "meanrate")
+    dt, n, photons = _number(data, "dt"), _number(data, "n"), _number(data, "nphots")
+    size = n * dt if n and dt else None
+    return size, dt if size else None, photons / size if photons and size else None
+
+
+def _warn_of_gaps(data: Any, classes: set[str]) -> None:
+    gti = getattr(data, "gti", None)
+    if "AveragedCrossspectrum" not in classes and gti is not None and len(gti) > 1:
+        warnings.warn(
+            f"This Powerspectrum is one transform across {len(gti)} good time intervals. The "
+            "gaps distort and correlate its powers. Fill short gaps first, or use "
+            "AveragedPowerspectrum, whose segments avoid them.",
+            AstropyUserWarning,
+            stacklevel=2,
+        )
+
+
+def from_stingray(data: Any, classes: set[str]) -> tuple[Spectrum, Any]:
+    """As `.arrays.from_arrays`. A dynamical spectrum gives a row for each time."""
+    _require_power_spectrum(data, classes)
+    _warn_of_gaps(data, classes)
+    dynamical = "DynamicalPowerspectrum" in classes
+    power, mask, _ = unpack(data.dyn_ps.T if dynamical else data.power, "power")
+    freq = np.array(data.freq, dtype=float)
+    size, dt, rate = _timing(data, classes)
+
+    # `rebin` widens `df` and leaves `k`; `rebin_log` does the opposite. Both raise `m`.
+    step = _number(data, "df") or (1.0 / size if size else freq[0])
+    width = per_bin(getattr(data, "k", 1), "k", freq.size) * step
+    factor = step * size if size else 1.0
+    if abs(factor - round(factor)) > 1e-3 and factor > 1.01:
+        warnings.warn(
+            f"The spectrum was rebinned by a non-integer factor, {factor:.4g}. Its bins share "
+            "powers and are correlated, so errors are only approximate. Rebin by a whole "
+            "factor, or not at all.",
+            AstropyUserWarning,
+            stacklevel=2,
+        )
+    count = np.maximum(np.rint(width * (factor / step)), 1).astype(np.int64)
+    if dynamical and size:
+        size = round(factor) / step if abs(factor - round(factor)) < 0.01 else size
+
+    norm = checked_norm(data.norm)
+    to_fractional = fractional_factor(norm, rate, size)
+    variance = _number(data, "variance")
+    if norm == "leahy" and variance and rate and dt:
+        # stingray then divides by the variance of the errors, not by the counts.
+        to_fractional = variance / (rate**2 * dt)
+    elif dynamical and norm == "leahy" and (conversion := _number(data, "unnorm_conversion")):
+        unnormalised = fractional_factor("none", rate, size)
+        to_fractional = unnormalised and unnormalised / conversion
+    if dt and freq[-1] > (0.5 - 1e-9) / dt:
+        # The Nyquist bin has one degree of freedom, not two.
+        mask = (freq > (0.5 - 1e-9) / dt) | (np.zeros(power.shape, bool) if mask is None else mask)
+    m = per_bin(data.m, "m", freq.size)
+    return Spectrum(freq, power, m, width, count, size, dt, norm, rate, to_fractional), mask
+
+
+def column_times(data: Any) -> Any:
+    """The middle of each column of a dynamical spectrum; None for anything else."""
+    if "DynamicalPowerspectrum" not in stingray_classes(data):
+        return None
+    return np.array(data.time, dtype=float)

@@ -1,0 +1,176 @@
+"""The door through which every spectrum enters."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from astropy.modeling.fitting import NonFiniteValueError
+from astropy.utils.exceptions import AstropyUserWarning
+
+from .._engine.arrays import Array
+from .._units import si_scale
+from .arrays import from_arrays, per_bin
+from .spectrum import Spectrum
+from .stingray_input import from_stingray, stingray_classes
+
+
+def _unchecked(data: Any, power: Any, m: Any, norm: Any, rate: Any) -> tuple[Spectrum, Any]:
+    classes = stingray_classes(data)
+    if classes or isinstance(data, Spectrum):
+        if any(given is not None for given in (power, norm, rate)) or np.any(np.not_equal(m, 1)):
+            raise TypeError(
+                f"A {type(data).__name__} carries its own powers, m, norm and rate: give it "
+                "alone, or give arrays of frequencies and powers instead."
+            )
+        if classes:
+            return from_stingray(data, classes)
+        return replace(data, power=data.power / si_scale(data.power_unit)), None
+    if power is None:
+        if not (isinstance(data, tuple | list) and len(data) in (2, 3) and np.ndim(data[0])):
+            raise TypeError(
+                "Give a stingray Powerspectrum or AveragedPowerspectrum, or frequencies and "
+                f"powers, not a {type(data).__name__} alone."
+            )
+        data, power, m = (*data, m)[:3]
+    return from_arrays(data, power, m, norm, rate)
+
+
+def _chosen_bins(spectrum: Spectrum, keep: Any, freq_range: Any) -> Array | slice:
+    """The bins to fit, in order of frequency: a slice where one serves."""
+    freq = spectrum.freq
+    if keep is None and freq[-1] > 0.0 and not (freq[1:] <= freq[:-1]).any():
+        band = spectrum.band(freq_range)
+        return slice(max(band.start, int(freq[0] == 0.0)), band.stop)
+    order = np.argsort(freq, kind="stable")
+    order = order[freq[order] > 0.0]
+    if order.size:
+        order = order[replace(spectrum, power=freq).select(order).band(freq_range)]
+    return order if keep is None else order[keep[order]]
+
+
+def _checked_bins(spectrum: Spectrum) -> Spectrum:
+    if not spectrum.freq.size:
+        raise ValueError("No bin is left to fit: all are masked, or at zero frequency.")
+    if not (spectrum.m.min() > 0.0 and spectrum.m.max() < np.inf):
+        raise ValueError(
+            "m, the number of periodogram ordinates averaged in a bin, must be positive and finite."
+        )
+    return spectrum
+
+
+def _weights_as_mask(weights: Any, n_bins: int) -> Array:
+    values = per_bin(weights, "weights", n_bins)
+    if not ((values == 0.0) | (values == 1.0)).all():
+        raise ValueError(
+            "weights may only be a mask of 0 and 1. Error bars have no place in the Whittle "
+            "likelihood: the model and m set the scatter of each power."
+        )
+    return values == 1.0
+
+
+def _first(spectrum: Spectrum, bad: Array) -> str:
+    return (
+        f"{bad.sum()} of {bad.size} bins, the first at "
+        f"{spectrum.format_frequency(spectrum.freq[bad.argmax()])}"
+    )
+
+
+def _checked_powers(spectrum: Spectrum, filter_non_finite: bool) -> Spectrum:
+    if spectrum.power.min() > 0.0 and spectrum.power.max() < np.inf:
+        return spectrum
+    bad = ~np.isfinite(spectrum.power)
+    if bad.any():
+        if not filter_non_finite or bad.all():
+            raise NonFiniteValueError(
+                f"The power is NaN or infinite in {_first(spectrum, bad)}. Mask those bins, or "
+                "pass filter_non_finite=True to WhittleFitter."
+            )
+        warnings.warn(
+            f"Non-Finite input data has been removed by the fitter: {_first(spectrum, bad)}.",
+            AstropyUserWarning,
+            stacklevel=2,
+        )
+        spectrum = spectrum.select(~bad)
+    if (bad := spectrum.power < 0.0).any():
+        raise ValueError(
+            f"The power is negative in {_first(spectrum, bad)}. Was the Poisson level "
+            "subtracted? Fit the spectrum as it was, with the level as a constant in the model."
+        )
+    bad = spectrum.power == 0.0
+    if bad.all() or (bad := bad & (spectrum.m != 1.0)).any():
+        raise ValueError(
+            f"The power is zero in {_first(spectrum, bad)}, which no positive model can give. "
+            "Is the light curve constant, or were bins blanked? Mask such bins."
+        )
+    return spectrum
+
+
+def usable_rows(powers: Array, m: Array) -> Array:
+    """Which rows of a batch would pass as single spectra."""
+    lowest, highest = powers.min(axis=1), powers.max(axis=1)
+    usable = (lowest >= 0.0) & (highest > 0.0) & (highest < np.inf)
+    for row in np.flatnonzero(usable & (lowest == 0.0)):
+        usable[row] = (m[powers[row] == 0.0] == 1.0).all()
+    return usable
+
+
+def as_spectrum(
+    data: Any,
+    power: Any = None,
+    m: Any = 1,
+    *,
+    freq_range: Any = None,
+    weights: Any = None,
+    filter_non_finite: bool = False,
+    norm: Any = None,
+    rate: Any = None,
+) -> Spectrum:
+    """One checked spectrum, from a stingray object, arrays, or a tuple of arrays."""
+    spectrum, mask = _unchecked(data, power, m, norm, rate)
+    if spectrum.power.ndim != 1:
+        raise ValueError(
+            f"The powers have shape {spectrum.power.shape}, but this takes one spectrum. "
+            "Use fit_batch for many, or for a DynamicalPowerspectrum."
+        )
+    keep = None if mask is None else ~mask
+    if weights is not None:
+        keep = _weights_as_mask(weights, spectrum.freq.size) & (True if keep is None else keep)
+    spectrum = _checked_bins(spectrum.select(_chosen_bins(spectrum, keep, freq_range)))
+    power = np.multiply(spectrum.power, si_scale(spectrum.power_unit), dtype=float)
+    return _checked_powers(replace(spectrum, power=power), filter_non_finite)
+
+
+def whole_range(data: Any, power: Any = None) -> str:
+    """The frequencies of a spectrum as it was given, for a message."""
+    spectrum, _ = _unchecked(data, power, 1, None, None)
+    return replace(spectrum, freq=np.sort(spectrum.freq)).describe_range()
+
+
+class Batch:
+    """Spectra on common bins. The powers stay as given until `rows` asks for some."""
+
+    def __init__(self, data: Any, powers: Any, m: Any, freq_range: Any) -> None:
+        given, mask = _unchecked(data, powers, m, None, None)
+        if given.power.ndim > 2 or not given.power.size:
+            raise ValueError(
+                f"The powers have shape {given.power.shape}; give a row for each spectrum."
+            )
+        self._powers = np.atleast_2d(given.power)
+        self._mask = np.atleast_2d(mask) if mask is not None and mask.any() else None
+        keep = None if self._mask is None else ~self._mask.all(axis=0)
+        self._chosen = _chosen_bins(given, keep, freq_range)
+        #: The bins, without powers.
+        self.layout = _checked_bins(
+            replace(given, power=np.empty((0, given.freq.size))).select(self._chosen)
+        )
+
+    def __len__(self) -> int:
+        return len(self._powers)
+
+    def rows(self, rows: slice) -> tuple[Array, Array | None]:
+        """Some rows of SI powers, and their mask or None."""
+        powers = self._powers[rows][:, self._chosen]
+        scale = si_scale(self.layout.power_unit)
+        powers = np.require(powers if scale == 1.0 else powers * np.float64(scale), float, "CAW")
+        return powers, None if self._mask is None else self._mask[rows][:, self._chosen]
