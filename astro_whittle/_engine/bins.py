@@ -16,34 +16,34 @@ RULE_DISTANCE = 2.0
 class Bins(NamedTuple):
     freq: Array  # the centre
     width: Array
-    count: Array  # Fourier frequencies in the bin, evenly spaced
+    merged: Array  # Fourier frequencies in the bin, evenly spaced
     m: Array  # periodogram ordinates averaged, over segments and frequencies
 
 
 def fourier_frequencies(bins: Bins) -> Array:
     """The frequencies that the bins average, bin after bin."""
-    if bins.count.max() == 1:
+    if bins.merged.max() == 1:
         return bins.freq
-    owner = np.repeat(np.arange(bins.count.size), bins.count)
-    middle = np.cumsum(bins.count) - 0.5 * (bins.count + 1)
-    step = bins.width / bins.count
+    owner = np.repeat(np.arange(bins.merged.size), bins.merged)
+    middle = np.cumsum(bins.merged) - 0.5 * (bins.merged + 1)
+    step = bins.width / bins.merged
     return bins.freq[owner] + (np.arange(owner.size) - middle[owner]) * step[owner]
 
 
 def bin_means(bins: Bins, values: Array) -> Array:
     """Average ``values``, given at `fourier_frequencies` on the last axis, over each bin."""
-    if values.shape[-1] == bins.count.size:
+    if values.shape[-1] == bins.merged.size:
         return values
-    return np.add.reduceat(values, np.cumsum(bins.count) - bins.count, axis=-1) / bins.count
+    return np.add.reduceat(values, np.cumsum(bins.merged) - bins.merged, axis=-1) / bins.merged
 
 
 def gauss_rules(bins: Bins) -> Array:
     """(offset in bin widths, weight) × bin × node. Zero weights mean that a bin has no rule."""
-    if bins.count.max() == 1:
+    if bins.merged.max() == 1:
         return np.empty((2, 0, RULE_NODES))
     # A power law is singular at zero.
-    usable = (bins.count > RULE_NODES) & (bins.freq > RULE_DISTANCE * bins.width)
-    return _gram_rules(np.where(usable, bins.count, 0).astype(float).tobytes())
+    usable = (bins.merged > RULE_NODES) & (bins.freq > RULE_DISTANCE * bins.width)
+    return _gram_rules(np.where(usable, bins.merged, 0).astype(float).tobytes())
 
 
 @lru_cache(maxsize=8)

@@ -21,7 +21,7 @@ class FourierGrid(NamedTuple):
             position = np.minimum(position, self.n_samples - position)
         return np.maximum(position, 1.0)
 
-    def index(self, freq: Array) -> Array | None:
+    def bins_of(self, freq: Array) -> Array | None:
         """The Fourier bin of each frequency, or None if any lies between bins."""
         position = self._position(freq)
         nearest = np.rint(position)
@@ -35,7 +35,7 @@ class FourierGrid(NamedTuple):
         Between bins the value is a cubic in log-log, which is exact for a power law and
         cannot change sign. Below the first bin it is the value at that bin.
         """
-        index = self.index(freq)
+        index = self.bins_of(freq)
         if index is not None:
             return on_grid(index)
         position = self._position(freq)

@@ -135,10 +135,10 @@ def _binned(spectrum: Rows, index: Array, n_samples: int) -> Array:
         panels = _unit_panels(spectrum, period * n_samples, (period + 1) * n_samples)
         folded += panels * np.sinc(period + phase) ** 2
     # The aliases beyond are an integral, half here and half in the mirror image. What their sum
-    # has more than the integral lies at its lower end, so that a constant is kept exactly.
+    # has more than the integral lies just below its start, so that a constant is kept exactly.
     kept = sum(np.sinc(period + phase) ** 2 for period in range(-_ALIAS_PERIODS, _ALIAS_PERIODS))
     integral = (np.sin(np.pi * phase) / np.pi) ** 2 / _ALIAS_PERIODS
-    at_end = (panels[:, -1 - n_samples // 16 :] @ _WEIGHTS).mean(axis=1)[:, None, None]
+    at_end = (panels[:, : 1 + n_samples // 4] @ _WEIGHTS).mean(axis=1)[:, None, None]
     folded += integral * far_mean + (0.5 * (1.0 - kept) - integral) * at_end
     return _convolve(folded, n_samples, True)[:, index]
 

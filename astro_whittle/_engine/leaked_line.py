@@ -167,10 +167,10 @@ def _tables(index: bytes, segment_size: float, n: float) -> LeakTables:
     direct = [near, kept * (1.0 - mirror_slope) + product_slope, kept * transform]
     mirror = [-near, kept * mirror_slope - product_slope, kept * transform]
     # The aliases beyond are an integral, by a Gauss rule in 1/y. What their sum has more than
-    # the integral lies at its lower end, so that a constant is kept exactly.
+    # the integral lies just below its start, so that a constant is kept exactly.
     nodes, weights = np.polynomial.legendre.leggauss(_FAR_ALIAS_NODES)
     integral = 2.0 * (np.sin(phase[0]) / np.pi) ** 2 / 2.5
-    far_y = np.outer([*(5.0 * n / (1.0 + nodes)), 2.5 * n], np.ones_like(j))
+    far_y = np.outer([*(5.0 * n / (1.0 + nodes)), 1.75 * n], np.ones_like(j))
     far_weights = [*np.outer(0.5 * weights, integral), 1.0 - kept.sum(axis=0) - integral]
     far = [far_y, np.array(far_weights), np.zeros_like(far_y)]
     table = np.concatenate([direct, np.array(mirror)[:, :3], far], axis=1)

@@ -193,7 +193,7 @@ def average_rows(
     filled = 0
     for b in range(start, start + n):
         by_rule = _rule_holds(plan, point, b)
-        count = RULE_NODES if by_rule else bins.count[b]
+        count = RULE_NODES if by_rule else bins.merged[b]
         share = 1.0 / count
         for i in range(count):
             offset = rules[0, b, i] if by_rule else (i + 0.5) * share - 0.5

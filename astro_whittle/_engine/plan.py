@@ -1,6 +1,6 @@
 """A sum of known shapes as plain data, so that one compiled kernel serves every model."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def make_plan(
     leak: LeakTables | None,
 ) -> Plan:
     """Lay out components given as (kind, first parameter, number of parameters, leaked)."""
-    varies = matrix.any(axis=1).tolist()
+    varies: Any = matrix.any(axis=1).tolist()
     table, row = [], 1
     active: list[int] = []
     for kind, first, size, leaked in components:

@@ -3,7 +3,7 @@
 NumPy calls these functions with arrays, and the compiled kernel with numbers.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -45,7 +45,7 @@ def line_parameters(kind: int, a: Values, b: Values, c: Values) -> tuple[Values,
 
 def line(
     kind: int,
-    parameters: Sequence[Values],
+    parameters: Values,
     where: Values,
     curve: Callable[..., tuple[Values, ...]] = lorentzian,
 ) -> tuple[Values, ...]:

@@ -133,7 +133,7 @@ def _fit_chunk(problem: Problem, maxiter: int, task: tuple[Array, Array | None, 
     fits = failed_fits(len(powers), setup.shape[2], status.BAD_POWERS)
     if rows.size:
         fits.put(rows, problem.solve(powers[rows], setup[rows], maxiter=maxiter))
-    for row in np.flatnonzero(masked):
+    for row in np.flatnonzero(masked).tolist():
         assert mask is not None
         keep = ~mask[row]
         if keep.sum() >= max(setup.shape[2], 1):

@@ -4,15 +4,12 @@ astropy imports this module for every user, in the middle of its own import. So 
 the package is imported when a fitter is first used.
 """
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from astropy.modeling.fitting import Fitter
 
 from .._engine.status import DEFAULT_MAXITER
-
-if TYPE_CHECKING:
-    from .result import FitResult
 
 
 class WhittleFitter(Fitter):
@@ -52,7 +49,7 @@ class WhittleFitter(Fitter):
     >>> fitter = WhittleFitter()
     >>> best = fitter(Const1D(2) + Lorentzian(norm=10, x_0=834, fwhm=4), freq, power, m=16)
     >>> print(f"{best.x_0_1.value:.0f} +/- {best.stds['x_0_1']:.1f}", fitter.result.success)
-    835 +/- 0.1 True
+    835 +/- 0.2 True
     """
 
     supported_constraints: ClassVar[list[str]] = ["fixed", "tied", "bounds"]
@@ -73,7 +70,7 @@ class WhittleFitter(Fitter):
         self._covariance = covariance if calc_uncertainties else None
         self._n_starts = int(n_starts)
         self._seed = seed
-        self.result: FitResult | None = None
+        self.result: Any = None
         self.fit_info = OptimizeResult(_no_fit())
 
     def __call__(

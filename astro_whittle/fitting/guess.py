@@ -123,8 +123,9 @@ class _Search:
         for _ in range(3 if len(kinds) > 2 else 0):
             best, moved = beam[0], []
             for i, kind in enumerate(best.kinds):
-                rest = (part[:i] + part[i + 1 :] for part in (best.kinds, best.values))
-                moved += self.add(self.refit(_Guess(np.inf, *rest)), kind)
+                others = best.kinds[:i] + best.kinds[i + 1 :]
+                rest = _Guess(np.inf, others, best.values[:i] + best.values[i + 1 :])
+                moved += self.add(self.refit(rest), kind)
             beam = _best_distinct(beam + moved)
             if beam[0].statistic > best.statistic - 0.1:
                 break

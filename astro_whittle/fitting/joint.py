@@ -58,7 +58,7 @@ class JointResult(Report):
         return troubles(self.success, self.message, self._unconstrained())
 
     def _summary(self) -> Summary:
-        rows = [("spectrum", *Row._fields)]
+        rows: list[tuple[str, ...]] = [("spectrum", *Row._fields)]
         for i, (model, spectrum) in enumerate(zip(self.models, self._spectra, strict=True)):
             rows += [(str(i), *row.cells()) for row in model_rows(model, spectrum)]
         bounded = list(dict.fromkeys(name for names in self.at_bound for name in names))

@@ -66,7 +66,7 @@ class Problem:
         tables = None
         if grids:
             grid = grids.pop()
-            index = grid.index(self.nodes)
+            index = grid.bins_of(self.nodes)
             if grids or index is None:
                 return None
             tables = leak_tables(index, *grid)

@@ -52,6 +52,7 @@ def exact_shape(model: Any) -> Shape | None:
 
 def inherited_shape(model: Any) -> Shape | None:
     """The shape that says what the parameters mean, for a subclass too."""
+    base: Any
     for base in type(model).__mro__:
         if base in _SHAPES:
             return _SHAPES[base] if base.param_names == model.param_names else None

@@ -24,8 +24,9 @@ def test_closed_form_equals_quadrature(centre, fwhm, n_samples):
     numeric = leaked_spectrum(
         lambda u: np.array(lorentzian(u, 2.0, centre, fwhm)), index, n_samples
     )
-    # Each route sums the far aliases only approximately.
-    tolerance = 5e-4 if n_samples else 1e-5
+    # Each route sums the far aliases only approximately. A panel holds the kernel to 4e-7 of
+    # its peak, while a narrow line on a bin leaks only about its width.
+    tolerance = 5e-4 if n_samples else 1e-5 + 4e-7 / fwhm
     np.testing.assert_allclose(closed[0], numeric[0], rtol=tolerance)
     scaled_slopes = (closed - numeric)[2:] * fwhm / numeric[0]
     np.testing.assert_allclose(scaled_slopes, 0, atol=10 * tolerance)
