@@ -1,0 +1,117 @@
+"""``astro-whittle demo``: fit a kilohertz QPO, simulated or real."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from .figures import PlotFile, add_plot_options
+
+if TYPE_CHECKING:
+    from ..fitting.result import FitResult
+
+_COMPILING = "Fitting. The first run compiles the fitter, which can take half a minute.\n"
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the ``demo`` subcommand."""
+    parser = subparsers.add_parser(
+        "demo",
+        help="fit an example spectrum and save a figure",
+        description="Simulate the 16 s periodogram of Barret & Vaughan (2012), fit it, print the "
+        "result beside the truth and save a figure. This needs no file and no network.",
+    )
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument(
+        "--real",
+        action="store_true",
+        help="fit a real kilohertz QPO instead; its light curve is read from the folder "
+        "$ASTRO_WHITTLE_DATA, or else downloaded once",
+    )
+    source.add_argument("--seed", type=_seed, metavar="N", help="simulate another periodogram")
+    add_plot_options(parser, "astro-whittle-demo")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Run the demo. The status is 1 if the fit is not a success."""
+    plot_file = PlotFile.from_options(args)
+    result = _fit_real() if args.real else _fit_simulated(args.seed or 0)
+    print()
+    plot_file.save(result.plot())
+    return 0 if result.success else 1
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"must be a whole number, 0 or more, not {text!r}")
+    return int(text)
+
+
+def _qpo_model(noise: float, norm: float, x_0: float, fwhm: float) -> Any:
+    from astropy.modeling.models import Const1D
+
+    from ..models.lorentzians import Lorentzian
+
+    return Const1D(noise, name="noise") + Lorentzian(norm=norm, x_0=x_0, fwhm=fwhm, name="qpo")
+
+
+def _fit_simulated(seed: int) -> FitResult:
+    import numpy as np
+
+    from ..fitting.fitter import WhittleFitter
+
+    # The paper's simulation: its QPO, its count rate and its band.
+    truth = _qpo_model(noise=2, norm=19, x_0=835.08, fwhm=3.23)
+    segment_size, rate, half_band = 16, 2000, 250
+    centre = truth.x_0_1.value
+    first, last = (centre - half_band) * segment_size, (centre + half_band) * segment_size
+    freq = np.arange(np.ceil(first), last) / segment_size
+    power = np.random.default_rng(seed).exponential(truth(freq))
+
+    print(f"One simulated {segment_size} s periodogram of the QPO in Barret & Vaughan (2012).")
+    print(_COMPILING, flush=True)
+    fitter = WhittleFitter()
+    start = _qpo_model(noise=2.1, norm=15, x_0=834.5, fwhm=4)
+    fitter(start, freq, power, norm="leahy", rate=rate)
+    print(fitter.result, end="\n\n")
+    _print_beside_truth(fitter.result, truth)
+    return fitter.result
+
+
+def _print_beside_truth(result: FitResult, truth: Any) -> None:
+    print(f"{'parameter':<12}{'truth':>9}{'fit':>10}{'error':>8}{'(fit - truth) / error':>24}")
+    for name, true, fitted in zip(
+        truth.param_names, truth.parameters, result.model.parameters, strict=True
+    ):
+        error = result.errors[name]
+        print(f"{name:<12}{true:9.3f}{fitted:10.3f}{error:8.3f}{(fitted - true) / error:+24.1f}")
+
+
+def _fit_real() -> FitResult:
+    duration, segment_size = 1024, 8
+    print(f"A real kilohertz QPO: its first {duration} s, in segments of {segment_size} s.")
+
+    from ..datasets import load_khz_qpo
+
+    lightcurve = load_khz_qpo()
+
+    from stingray import AveragedPowerspectrum
+
+    from ..fitting.fitter import WhittleFitter
+
+    spectrum = AveragedPowerspectrum.from_lightcurve(
+        lightcurve.truncate(0, round(duration / lightcurve.dt)),
+        segment_size,
+        norm="leahy",
+        silent=True,
+    )
+    print(_COMPILING, flush=True)
+    fitter = WhittleFitter()
+    fitter(_qpo_model(noise=2, norm=10, x_0=850, fwhm=4), spectrum, freq_range=(700, 1000))
+    print(fitter.result, end="\n\n")
+    print(
+        "These values describe the averaged spectrum, not the source: the QPO's drift adds to\n"
+        "the width, and the light curve's binning lowers the norm and the rms."
+    )
+    return fitter.result
