@@ -61,6 +61,10 @@ class LeakageConvolved(Wrapper):
             raise TypeError("LeakageConvolved wraps one astropy model of one input and output.")
         if any(isinstance(part, Wrapper) for part, _ in parts(model)):
             raise ValueError("The model is leaked already. Wrap its .model instead.")
+        if taken := {"model", "segment_size"}.intersection(model.param_names):
+            raise ValueError(
+                f"LeakageConvolved needs the name {taken.pop()!r}. Rename the parameter."
+            )
         self._segment_size = positive_number(segment_size, "segment_size", u.s)
         self._dt = None if dt is None else positive_number(dt, "dt", u.s)
         if self._dt is not None and self._segment_size < 2 * self._dt:
@@ -83,8 +87,8 @@ class LeakageConvolved(Wrapper):
 
     @property
     def dt(self) -> Any:
-        """The time bin in seconds, or None."""
-        return self._dt
+        """The time bin in seconds, or None. A parameter named ``dt`` takes precedence."""
+        return self.model.dt if "dt" in self.param_names else self._dt
 
     @property
     def _grid(self) -> FourierGrid:
