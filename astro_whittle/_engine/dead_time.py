@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from .arrays import Array
-from .jit import compiled, inner
+from .jit import allocating, inner
 
 _MAX_RATE_TIMES_DEAD_TIME = 12.0  # Beyond it the Poisson terms below underflow.
 
@@ -45,7 +45,7 @@ def _remainder(t: float, rate: float, dead_time: float) -> tuple[float, float, f
     return value, by_rate, by_dead_time
 
 
-@compiled
+@allocating
 def add_dead_time_noise(
     freq: Array, values: Array, first: int, rows: Array, first_row: int
 ) -> None:

@@ -5,47 +5,48 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array
-from .jit import compiled, inner
-from .linalg import invert_information
-from .model_rows import (
-    BLOCK,
-    Point,
-    aligned_rows,
-    average_rows,
-    fill_rows,
-    move_point,
-    new_point,
-)
-from .optimiser import N_STEPS, STATISTIC, advance, new_search, restart
+from .jit import compiled, inner, pasted, vectorised
+from .model_rows import BLOCK, Point, fill_rows, gather, move_point, new_point, next_nodes
+from .optimiser import Search, advance, record, restart
 from .plan import TILE, Plan
-from .status import BAD_START, RUNNING
+from .status import RUNNING
 
 
-class _Work(NamedTuple):
+class Work(NamedTuple):
+    """The memory of one thread."""
+
     point: Point
     rows: Array
     scratch: Array  # rows at the nodes of averaged bins
+    nodes: Array  # their frequency, weight and bin
     weights: Array  # of the gradient, and of the Fisher matrix
     sums: Array  # the lower Fisher matrix of the active rows; their gradient in the last column
     gradient: Array
     fisher: Array
 
 
-@inner
-def _new_work(plan: Plan) -> _Work:
-    k, n = plan.matrix.shape[1], plan.active.size
-    return _Work(
+def new_work(plan: Plan) -> Work:
+    k, n, n_rows = plan.matrix.shape[1], plan.active.size, plan.n_rows
+    n_scratch = n_rows + 3 if plan.rules.size else 0
+    # Rows start on cache lines, and do not all fall in one cache set.
+    length = BLOCK + 8
+    memory = np.zeros((2 + n_rows + n_scratch) * length + 8)
+    skip = -memory.ctypes.data % 64 // 8
+    rows = memory[skip : skip - 8].reshape(-1, length)
+    scratch = rows[2 + n_rows :]
+    return Work(
         new_point(plan),
-        aligned_rows(plan.n_rows),
-        aligned_rows(plan.n_rows + 3 if plan.rules.size else 0),
-        aligned_rows(2),
+        rows[2 : 2 + n_rows],
+        scratch[3:],
+        scratch[:3],
+        rows[:2],
         np.zeros((n, n + 1)),
         np.zeros(k),
         np.zeros((k, k)),
     )
 
 
-@inner
+@vectorised
 def _weigh(power: Array, m: Array, uniform_m: bool, rows: Array, weights: Array) -> float:
     """Set the block's weights, and return its Σ m (I/S + ln S)."""
     n, reference = power.size, rows[0, 0]
@@ -76,7 +77,7 @@ def _weigh(power: Array, m: Array, uniform_m: bool, rows: Array, weights: Array)
     return total
 
 
-@inner
+@vectorised
 def _own_tile(rows: Array, weights: Array, n: int, active: Array, t: int, sums: Array) -> None:
     """Sum the gradient of four rows, and their products with each other, in registers."""
     r0, r1, r2, r3 = active[t], active[t + 1], active[t + 2], active[t + 3]
@@ -96,7 +97,7 @@ def _own_tile(rows: Array, weights: Array, n: int, active: Array, t: int, sums: 
             sums[t + i, t + k] += products[i * (i + 1) // 2 + k]
 
 
-@inner
+@vectorised
 def _cross_tile(
     rows: Array, weights: Array, n: int, active: Array, i: int, t: int, sums: Array
 ) -> None:
@@ -113,8 +114,10 @@ def _cross_tile(
 
 
 @inner
-def _apply_chain_rule(active: Array, work: _Work) -> None:
-    chain, sums, gradient, fisher = work.point.chain, work.sums, work.gradient, work.fisher
+def _apply_chain_rule(
+    active: Array, chain: Array, sums: Array, gradient: Array, fisher: Array
+) -> None:
+    """Turn the sums of the active rows into those of the free parameters, and clear them."""
     k = gradient.size
     for i in range(k):
         gradient[i] = 0.0
@@ -128,69 +131,77 @@ def _apply_chain_rule(active: Array, work: _Work) -> None:
                     entry = factor * sums[max(a, b), min(a, b)]
                     for j in range(k):
                         fisher[i, j] += entry * chain[active[b], j]
-
-
-@inner
-def _one_pass(plan: Plan, power: Array, free: Array, work: _Work) -> float:
-    move_point(plan, free, work.point)
-    bins, active, rows, weights, sums = plan.bins, plan.active, work.rows, work.weights, work.sums
     for a in range(active.size):
         for b in range(active.size + 1):
             sums[a, b] = 0.0
-    total, node = 0.0, 0
+
+
+@pasted
+def _one_pass(plan: Plan, power: Array, free: Array, work: Work) -> float:
+    point, bins, active, leak, components = (
+        work.point,
+        plan.bins,
+        plan.active,
+        plan.leak,
+        plan.components,
+    )
+    rows, weights, sums, nodes = work.rows, work.weights, work.sums, work.nodes
+    move_point(components, plan.offset, plan.matrix, leak.segment_size, leak.n_samples, free, point)
+    total, first_node = 0.0, np.int64(0)
     for start in range(0, power.size, BLOCK):
         stop = min(start + BLOCK, power.size)
-        n = stop - start
-        if plan.rules.size:
-            node = average_rows(plan, work.point, start, n, node, work.scratch, rows)
-        else:
-            fill_rows(plan, work.point, bins.freq[start:stop], start, rows)
+        n, b, within = stop - start, start, np.int64(0)
+        while b < stop:
+            if plan.rules.size:
+                leaked = leak.segment_size > 0.0
+                filled, b, within = next_nodes(
+                    bins, plan.rules, point.lines, leaked, b, within, stop, nodes
+                )
+                freq, target = nodes[0][:filled], work.scratch
+            else:
+                freq, target, b = bins.freq[start:stop], rows, stop
+            fill_rows(components, leak, point, freq, first_node, target)
+            if plan.rules.size:
+                gather(target, nodes, freq.size, start, rows)
+            first_node += freq.size
         total += _weigh(power[start:stop], bins.m[start:stop], plan.uniform_m, rows, weights)
         for t in range(0, active.size, TILE):
             _own_tile(rows, weights, n, active, t, sums)
             for i in range(t + TILE, active.size):
                 if active[i] < plan.n_rows - 1:
                     _cross_tile(rows, weights, n, active, i, t, sums)
-    _apply_chain_rule(active, work)
+    _apply_chain_rule(active, point.chain, sums, work.gradient, work.fisher)
     return 2.0 * total
 
 
 @compiled
+def _evaluate(plan: Plan, power: Array, free: Array, work: Work) -> float:
+    return _one_pass(plan, power, free, work)
+
+
 def evaluate(plan: Plan, power: Array, free: Array) -> tuple[float, Array, Array]:
     """The model term of the statistic, half its gradient, and the Fisher matrix."""
-    work = _new_work(plan)
-    return _one_pass(plan, power, free, work), work.gradient, work.fisher
+    work = new_work(plan)
+    return _evaluate(plan, power, np.array(free), work), work.gradient, work.fisher
 
 
 @compiled
 def fit_rows(
     plan: Plan,
-    motion: Array,
+    work: Work,
+    search: Search,
     powers: Array,
     which: Array,
     setup: Array,
-    maxiter: int,
     values: Array,
     covariances: Array,
     outcomes: Array,
 ) -> None:
-    """Fit ``powers[which[i]]`` from ``setup[i]``: the start, lower bounds and upper bounds.
-
-    A row of ``outcomes`` is the model term of the statistic, the status and the steps taken.
-    """
-    work, search = _new_work(plan), new_search(motion)
-    total_m = 0.0
-    for j in range(plan.bins.m.size):
-        total_m += plan.bins.m[j]
+    """Fit ``powers[which[i]]`` from ``setup[i]``, and `record` the fit in row ``i``."""
     for i in range(which.size):
-        restart(search, setup[i, 0], setup[i, 1], setup[i, 2], maxiter, total_m)
-        power, status = powers[which[i]], np.int64(RUNNING)
+        restart(search, setup[i])
+        status = np.int64(RUNNING)
         while status == RUNNING:
-            statistic = _one_pass(plan, power, search.trial, work)
+            statistic = _one_pass(plan, powers[which[i]], search.trial, work)
             status = advance(search, statistic, work.gradient, work.fisher)
-        outcomes[i, 0], outcomes[i, 1] = search.numbers[STATISTIC], status
-        outcomes[i, 2] = search.numbers[N_STEPS]
-        if status != BAD_START:
-            for p in range(motion.size):
-                values[i, p] = search.best[p]
-            invert_information(search.fisher, covariances[i])
+        record(search, status, values[i], covariances[i], outcomes[i])

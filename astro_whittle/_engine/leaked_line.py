@@ -22,7 +22,7 @@ from scipy.special import sici
 from .arrays import Array, Values
 
 _SCALE = 0.5 / np.pi**2
-_FAR_ALIAS_NODES = 4
+_FAR_ALIAS_NODES = 5
 
 
 class LeakTables(NamedTuple):

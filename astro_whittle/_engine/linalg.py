@@ -3,12 +3,12 @@
 import numpy as np
 
 from .arrays import Array
-from .jit import compiled, inner
+from .jit import compiled, inner, pasted
 
 _DEGENERATE = 1e-11  # The share of a parameter's information that the others cannot mimic.
 
 
-@inner
+@pasted
 def _solve_free(matrix: Array, held: Array, factor: Array, x: Array) -> bool:
     """Solve in place on the parameters not held. False if that part is not positive definite."""
     k = x.size
@@ -86,13 +86,12 @@ def minimise_in_box(
     return True
 
 
-@compiled
-def invert_information(information: Array, covariance: Array) -> None:
+@inner
+def sweep(information: Array, covariance: Array, scale: Array, swept: Array) -> None:
     """Invert by sweeps. A parameter that the data leave free gets an infinite variance."""
     k = information.shape[0]
-    scale = np.zeros(k)
-    swept = np.zeros(k)
     for i in range(k):
+        scale[i] = swept[i] = 0.0
         if 0.0 < information[i, i] < np.inf:
             scale[i] = 1.0 / np.sqrt(information[i, i])
     a = covariance
@@ -125,3 +124,15 @@ def invert_information(information: Array, covariance: Array) -> None:
             a[i, j] *= -scale[i] * scale[j]
         if np.isnan(scale[i]):
             a[i, i] = np.inf
+
+
+@compiled
+def _sweep(information: Array, covariance: Array, scale: Array, swept: Array) -> None:
+    sweep(information, covariance, scale, swept)
+
+
+def invert_information(information: Array) -> Array:
+    """The covariance that `sweep` gives."""
+    covariance = np.empty(information.shape)
+    _sweep(np.ascontiguousarray(information), covariance, *np.empty((2, len(information))))
+    return covariance

@@ -6,9 +6,9 @@ import numpy as np
 
 from . import leaked_line, shapes
 from .arrays import Array
-from .bins import RULE_DISTANCE, RULE_NODES
+from .bins import RULE_DISTANCE, RULE_NODES, Bins
 from .dead_time import add_dead_time_noise
-from .jit import inlined, inner
+from .jit import formula, inner, pasted, vectorised
 from .leaked_line import LeakTables, binned_term, image_term, line_constants, line_rows
 from .plan import FIRST_ROW, FIRST_VALUE, KIND, LEAKED, N_VALUES, Plan
 from .shapes import bending_power_law, line_parameters, lorentzian, power_law
@@ -16,8 +16,8 @@ from .shapes import bending_power_law, line_parameters, lorentzian, power_law
 BLOCK = 512
 
 for _formula in (lorentzian, power_law, bending_power_law, image_term, binned_term, line_rows):
-    inlined(_formula)
-inlined(leaked_line.reciprocal)
+    formula(_formula)
+formula(leaked_line.reciprocal)
 inner(leaked_line.scaled_exp_integral)
 inner(leaked_line.log_reference)
 inner(line_constants)
@@ -28,36 +28,34 @@ class Point(NamedTuple):
     """What follows from the free parameters before any bin is touched."""
 
     values: Array  # every parameter, and a spare for the line that has two
-    lines: Array  # component × (norm, centre, fwhm)
+    lines: Array  # component × (norm, centre, fwhm); infinite if it is no line
     poles: Array  # component × `line_constants`
     chain: Array  # row × free parameter: the chain rule
 
 
-@inner
-def aligned_rows(n_rows: int) -> Array:
-    """Rows that start on cache lines, and do not all fall in one cache set."""
-    length = BLOCK + 8
-    memory = np.zeros(n_rows * length + 8)
-    skip = (-np.int64(memory.ctypes.data) % 64) // 8
-    return memory[skip : skip + n_rows * length].reshape((n_rows, length))
-
-
-@inner
 def new_point(plan: Plan) -> Point:
     n = plan.components.shape[0]
     return Point(
         np.zeros(plan.offset.size + 1),
-        np.zeros((n, 3)),
+        np.full((n, 3), np.inf),
         np.zeros((n, 4), np.complex128),
         np.zeros((plan.n_rows, plan.matrix.shape[1])),
     )
 
 
 @inner
-def move_point(plan: Plan, free: Array, point: Point) -> None:
-    values, matrix, components = point.values, plan.matrix, plan.components
-    for p in range(plan.offset.size):
-        values[p] = plan.offset[p]
+def move_point(
+    components: Array,
+    offset: Array,
+    matrix: Array,
+    segment_size: float,
+    n_samples: float,
+    free: Array,
+    point: Point,
+) -> None:
+    values = point.values
+    for p in range(offset.size):
+        values[p] = offset[p]
         for i in range(free.size):
             values[p] += matrix[p, i] * free[i]
     for c in range(components.shape[0]):
@@ -78,14 +76,12 @@ def move_point(plan: Plan, free: Array, point: Point) -> None:
                     total += jacobian[r][p] * matrix[first + p, i]
                 point.chain[row + r, i] = total
         if components[c, LEAKED]:
-            constants = line_constants(
-                line[1], line[2], plan.leak.segment_size, plan.leak.n_samples
-            )
+            constants = line_constants(line[1], line[2], segment_size, n_samples)
             for r in range(4):
                 point.poles[c, r] = constants[r]
 
 
-@inlined
+@formula
 def _add(rows: Array, row: int, j: int, terms: tuple[float, ...]) -> None:
     rows[0, j] += terms[0]
     rows[row, j] += terms[1]
@@ -93,13 +89,13 @@ def _add(rows: Array, row: int, j: int, terms: tuple[float, ...]) -> None:
     rows[row + 2, j] += terms[3]
 
 
-@inlined
+@formula
 def _store(rows: Array, row: int, j: int, terms: tuple[float, ...]) -> None:
     rows[0, j] += terms[0]
     rows[row, j], rows[row + 1, j], rows[row + 2, j] = terms[1], terms[2], terms[3]
 
 
-@inner
+@pasted
 def _leaked_line(
     leak: LeakTables, norm: float, constants: Array, first: int, n: int, rows: Array, row: int
 ) -> None:
@@ -130,10 +126,12 @@ def _leaked_line(
             _add(rows, row, j, line_rows(a[0], a[1], norm, size))
 
 
-@inner
-def fill_rows(plan: Plan, point: Point, freq: Array, first_node: int, rows: Array) -> None:
+@vectorised
+def fill_rows(
+    components: Array, leak: LeakTables, point: Point, freq: Array, first_node: int, rows: Array
+) -> None:
     """The model at ``freq``, which the leakage tables hold from ``first_node`` on."""
-    n, values, components = freq.size, point.values, plan.components
+    n, values = freq.size, point.values
     level = 0.0
     for c in range(components.shape[0]):
         if components[c, KIND] == shapes.CONSTANT:
@@ -159,7 +157,7 @@ def fill_rows(plan: Plan, point: Point, freq: Array, first_node: int, rows: Arra
                 _store(rows, row, j, terms)
                 rows[row + 3, j] = terms[4]
         elif components[c, LEAKED]:
-            _leaked_line(plan.leak, point.lines[c, 0], point.poles[c], first_node, n, rows, row)
+            _leaked_line(leak, point.lines[c, 0], point.poles[c], first_node, n, rows, row)
         else:
             a, b, d = point.lines[c, 0], point.lines[c, 1], point.lines[c, 2]
             for j in range(n):
@@ -167,58 +165,54 @@ def fill_rows(plan: Plan, point: Point, freq: Array, first_node: int, rows: Arra
 
 
 @inner
-def _rule_holds(plan: Plan, point: Point, b: int) -> bool:
-    """Whether the model is smooth enough over bin ``b`` for its Gauss rule."""
-    if plan.rules[1, b, 0] == 0.0 or plan.leak.segment_size > 0.0:
-        return False
-    reach = RULE_DISTANCE * plan.bins.width[b]
-    for c in range(plan.components.shape[0]):
-        if plan.components[c, KIND] >= shapes.FIRST_LINE:
-            offset, half_width = plan.bins.freq[b] - point.lines[c, 1], 0.5 * point.lines[c, 2]
-            if offset * offset + half_width * half_width < reach * reach:
-                return False
-    return True
+def next_nodes(
+    bins: Bins,
+    rules: Array,
+    lines: Array,
+    leaked: bool,
+    b: int,
+    within: int,
+    stop: int,
+    nodes: Array,
+) -> tuple[int, int, int]:
+    """List the nodes of averaged bins, from node ``within`` of bin ``b`` until a block is full.
 
-
-@inner
-def average_rows(
-    plan: Plan, point: Point, start: int, n: int, first_node: int, scratch: Array, rows: Array
-) -> int:
-    """The model's mean over ``n`` bins from ``start`` on. Returns the next node."""
-    bins, rules, n_rows = plan.bins, plan.rules, plan.n_rows
-    freq, weight, owner = scratch[n_rows], scratch[n_rows + 1], scratch[n_rows + 2]
-    for r in range(n_rows):
-        for j in range(n):
-            rows[r, j] = 0.0
+    A bin takes its Gauss rule where the model is smooth, and else all its Fourier frequencies.
+    Returns the number listed, and the next bin and node.
+    """
     filled = 0
-    for b in range(start, start + n):
-        by_rule = _rule_holds(plan, point, b)
+    while b < stop and filled < BLOCK:
+        centre, width = bins.freq[b], bins.width[b]
+        by_rule = rules[1, b, 0] > 0.0 and not leaked
+        for c in range(lines.shape[0]):
+            offset, half_width = centre - lines[c, 1], 0.5 * lines[c, 2]
+            if offset * offset + half_width * half_width < (RULE_DISTANCE * width) ** 2:
+                by_rule = False
         count = RULE_NODES if by_rule else bins.merged[b]
         share = 1.0 / count
-        for i in range(count):
-            offset = rules[0, b, i] if by_rule else (i + 0.5) * share - 0.5
-            freq[filled] = bins.freq[b] + offset * bins.width[b]
-            weight[filled] = rules[1, b, i] if by_rule else share
-            owner[filled] = b - start
-            filled += 1
-            if filled == BLOCK or (b == start + n - 1 and i == count - 1):
-                fill_rows(plan, point, freq[:filled], first_node, scratch)
-                _gather(scratch, filled, n_rows, rows)
-                first_node += filled
-                filled = 0
-    return first_node
+        while within < count and filled < BLOCK:
+            offset = rules[0, b, within] if by_rule else (within + 0.5) * share - 0.5
+            nodes[0, filled] = centre + offset * width
+            nodes[1, filled] = rules[1, b, within] if by_rule else share
+            # A negative owner marks a bin's first node.
+            nodes[2, filled] = b if within else -1 - b
+            filled, within = filled + 1, within + 1
+        if within == count:
+            b, within = b + 1, 0
+    return filled, b, within
 
 
-@inner
-def _gather(scratch: Array, filled: int, n_rows: int, rows: Array) -> None:
-    """Add the weighted nodes in ``scratch`` to the bins that own them."""
+@vectorised
+def gather(scratch: Array, nodes: Array, filled: int, first_bin: int, rows: Array) -> None:
+    """Add the weighted values at the nodes to the bins that own them."""
     begin = 0
     for end in range(1, filled + 1):
-        if end == filled or scratch[n_rows + 2, end] != scratch[n_rows + 2, begin]:
-            b = int(scratch[n_rows + 2, begin])
-            for r in range(n_rows - 1):
-                total = 0.0
+        if end == filled or nodes[2, end] < 0.0:
+            owner = int(nodes[2, begin])
+            b = (owner if owner >= 0 else -1 - owner) - first_bin
+            for r in range(rows.shape[0] - 1):
+                total = rows[r, b] if owner >= 0 else 0.0
                 for j in range(np.uint64(begin), np.uint64(end)):
-                    total += scratch[r, j] * scratch[n_rows + 1, j]
-                rows[r, b] += total
+                    total += scratch[r, j] * nodes[1, j]
+                rows[r, b] = total
             begin = end

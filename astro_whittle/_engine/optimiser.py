@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array
-from .jit import compiled, inner
-from .linalg import minimise_in_box
+from .jit import inner, pasted
+from .linalg import minimise_in_box, sweep
 from .status import AMPLITUDE, BAD_START, CONVERGED, LOGARITHMIC, OUT_OF_STEPS, RUNNING, STALLED
 
 _TOLERANCE = 1e-11  # Predicted gain at which a fit stops: 3e-6 of a standard error.
@@ -30,7 +30,7 @@ _LOWER, _UPPER, _IS_LOG, _GRADIENT, _METRIC, _LOW, _HIGH, _STEP, _HELD, _MOVE = 
 # Planes of `Search.matrices`.
 _FISHER, _CORRECTION, _DAMPED, _FACTOR = range(4)
 # Entries of `Search.numbers`.
-STATISTIC, N_STEPS, _MAXITER, _ROUNDING, _RADIUS, _PREDICTED, _LENGTH = range(7)
+_STATISTIC, _N_STEPS, _MAXITER, _ROUNDING, _RADIUS, _PREDICTED, _LENGTH = range(7)
 
 
 class Search(NamedTuple):
@@ -43,31 +43,27 @@ class Search(NamedTuple):
     numbers: Array
 
 
-@inner
-def new_search(motion: Array) -> Search:
+def new_search(motion: Array, maxiter: int, total_m: float) -> Search:
     k = motion.size
+    numbers = np.zeros(7)
+    numbers[_MAXITER], numbers[_ROUNDING] = maxiter, 1e-13 * total_m
     vectors, matrices = np.zeros((10, k)), np.zeros((4, k, k))
-    return Search(
-        np.zeros(k), np.zeros(k), np.zeros((k, k)), motion, vectors, matrices, np.zeros(7)
-    )
+    return Search(np.zeros(k), np.zeros(k), np.zeros((k, k)), motion, vectors, matrices, numbers)
 
 
-@compiled
-def restart(
-    search: Search, start: Array, lower: Array, upper: Array, maxiter: int, total_m: float
-) -> None:
-    """Begin a fit. Equal bounds hold a parameter fixed."""
-    for i in range(start.size):
-        search.vectors[_LOWER, i], search.vectors[_UPPER, i] = lower[i], upper[i]
-        search.vectors[_IS_LOG, i] = -1.0
-        value = lower[i] if start[i] < lower[i] else start[i]
-        search.trial[i] = search.best[i] = upper[i] if value > upper[i] else value
-    numbers = search.numbers
-    numbers[STATISTIC], numbers[N_STEPS], numbers[_MAXITER] = np.nan, -1.0, maxiter
-    numbers[_ROUNDING], numbers[_RADIUS], numbers[_PREDICTED] = 1e-13 * total_m, np.inf, np.inf
+@pasted
+def restart(search: Search, setup: Array) -> None:
+    """Begin a fit from (start, lower bounds, upper bounds). Equal bounds fix a parameter."""
+    vectors, numbers = search.vectors, search.numbers
+    for i in range(setup.shape[1]):
+        start, lower, upper = setup[0, i], setup[1, i], setup[2, i]
+        vectors[_LOWER, i], vectors[_UPPER, i], vectors[_IS_LOG, i] = lower, upper, -1.0
+        search.trial[i] = lower if start < lower else upper if start > upper else start
+    numbers[_STATISTIC], numbers[_N_STEPS] = np.nan, -1.0
+    numbers[_RADIUS] = numbers[_PREDICTED] = np.inf
 
 
-@inner
+@pasted
 def _accept(search: Search, gradient: Array, fisher: Array) -> None:
     """Move to the trial point, and update the secant correction."""
     vectors, matrices, point = search.vectors, search.matrices, search.trial
@@ -170,7 +166,7 @@ def _set_trial(search: Search) -> bool:
     return new_bound
 
 
-@inner
+@pasted
 def _next_trial(search: Search) -> int:
     vectors, numbers = search.vectors, search.numbers
     for i in range(search.best.size):
@@ -183,14 +179,14 @@ def _next_trial(search: Search) -> int:
     share, damping = 1.0, 0.0
     gain = _propose(search, share, damping)
     stalled = numbers[_RADIUS] < 1e-8
-    if gain < _TOLERANCE or stalled or numbers[N_STEPS] >= numbers[_MAXITER]:
+    if gain < _TOLERANCE or stalled or numbers[_N_STEPS] >= numbers[_MAXITER]:
         share = 0.0  # The verdict does not rest on the secant estimate.
         gain = _propose(search, share, damping)
         if gain < 10.0 * _TOLERANCE and (stalled or not _set_trial(search)):
             return CONVERGED
         if stalled:
             return CONVERGED if gain < _STALL_TOLERANCE else STALLED
-        if numbers[N_STEPS] >= numbers[_MAXITER]:
+        if numbers[_N_STEPS] >= numbers[_MAXITER]:
             return OUT_OF_STEPS
     while np.isnan(gain) or numbers[_LENGTH] > numbers[_RADIUS]:
         if np.isnan(gain) and share > 0.0:
@@ -206,28 +202,42 @@ def _next_trial(search: Search) -> int:
     return RUNNING
 
 
-@compiled
+@inner
 def advance(search: Search, statistic: float, gradient: Array, fisher: Array) -> int:
     """Take the statistic, half its gradient and the Fisher matrix at ``search.trial``."""
     numbers = search.numbers
-    numbers[N_STEPS] += 1.0
+    numbers[_N_STEPS] += 1.0
     valid = np.isfinite(statistic)
     for i in range(gradient.size):
         valid = valid and np.isfinite(gradient[i]) and np.isfinite(fisher[i, i])
-    if numbers[N_STEPS] == 0.0 and not valid:
+    if numbers[_N_STEPS] == 0.0 and not valid:
         return BAD_START
     rounding = numbers[_ROUNDING] + 1e-14 * abs(statistic)
-    gain = numbers[STATISTIC] - statistic
+    gain = numbers[_STATISTIC] - statistic
     if not valid or gain < -rounding:
         numbers[_RADIUS] = 0.3 * numbers[_LENGTH]
         for i in range(gradient.size):
             for j in range(gradient.size):
                 search.matrices[_CORRECTION, i, j] = 0.0
-        return _next_trial(search)
-    if gain + rounding < 0.25 * numbers[_PREDICTED]:
-        numbers[_RADIUS] = 0.5 * numbers[_LENGTH]
-    elif gain + rounding > 0.6 * numbers[_PREDICTED]:
-        numbers[_RADIUS] = max(numbers[_RADIUS], 4.0 * numbers[_LENGTH])
-    numbers[STATISTIC] = statistic
-    _accept(search, gradient, fisher)
+    else:
+        if gain + rounding < 0.25 * numbers[_PREDICTED]:
+            numbers[_RADIUS] = 0.5 * numbers[_LENGTH]
+        elif gain + rounding > 0.6 * numbers[_PREDICTED]:
+            numbers[_RADIUS] = max(numbers[_RADIUS], 4.0 * numbers[_LENGTH])
+        numbers[_STATISTIC] = statistic
+        _accept(search, gradient, fisher)
     return _next_trial(search)
+
+
+@pasted
+def record(search: Search, status: int, values: Array, covariance: Array, outcome: Array) -> None:
+    """Write the best point and its covariance, and the statistic, status and steps taken."""
+    outcome[0], outcome[1], outcome[2] = (
+        search.numbers[_STATISTIC],
+        status,
+        search.numbers[_N_STEPS],
+    )
+    if status != BAD_START:
+        for i in range(values.size):
+            values[i] = search.best[i]
+        sweep(search.fisher, covariance, search.vectors[_HELD], search.vectors[_MOVE])

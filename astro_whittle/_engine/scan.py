@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import Array
 from .bins import Bins
-from .jit import compiled
+from .jit import allocating, compiled
 
 _WIDTH_FACTOR = 2.0
 _CENTRES_A_WIDTH = 3.0
@@ -46,7 +46,7 @@ def line_grid(
     return LineGrid(centre, fwhm, first, bins.freq.searchsorted(centre + _REACH * fwhm, "right"))
 
 
-@compiled
+@allocating
 def scan_lines(
     grid: LineGrid, bins: Bins, power: Array, model: Array, gains: Array, norms: Array
 ) -> None:

@@ -7,10 +7,11 @@ import numpy as np
 
 from . import kernel
 from .arrays import Array
+from .jit import compiled
 from .linalg import invert_information
-from .optimiser import N_STEPS, STATISTIC, advance, new_search, restart
+from .optimiser import Search, advance, new_search, record, restart
 from .plan import Plan
-from .status import BAD_START, CONVERGED, RUNNING
+from .status import CONVERGED, RUNNING
 
 #: From powers and free parameters to the statistic, half its gradient and the Fisher matrix.
 Evaluator = Callable[[Array, Array], tuple[float, Array, Array]]
@@ -46,6 +47,27 @@ def join_fits(parts: list[Fits]) -> Fits:
     return Fits(*(np.concatenate(fields) for fields in zip(*parts, strict=True)))
 
 
+@compiled
+def _restart(search: Search, setup: Array) -> None:
+    restart(search, setup)
+
+
+@compiled
+def _advance(
+    search: Search,
+    statistic: float,
+    gradient: Array,
+    fisher: Array,
+    values: Array,
+    covariance: Array,
+    outcome: Array,
+) -> bool:
+    status = advance(search, statistic, gradient, fisher)
+    if status != RUNNING:
+        record(search, status, values, covariance, outcome)
+    return status == RUNNING
+
+
 def solve(
     evaluator: Plan | Evaluator,
     motion: Array,
@@ -59,21 +81,16 @@ def solve(
     n, k = which.size, motion.size
     values, covariance = np.full((n, k), np.nan), np.full((n, k, k), np.nan)
     outcomes = np.empty((n, 3))
+    search = new_search(motion, maxiter, total_m)
     if isinstance(evaluator, Plan):
-        kernel.fit_rows(
-            evaluator, motion, powers, which, setup, maxiter, values, covariance, outcomes
-        )
+        work = kernel.new_work(evaluator)
+        kernel.fit_rows(evaluator, work, search, powers, which, setup, values, covariance, outcomes)
     else:
-        search = new_search(motion)
         for i in range(n):
-            restart(search, *setup[i], maxiter, total_m)
-            status = RUNNING
-            while status == RUNNING:
-                status = advance(search, *evaluator(powers[which[i]], search.trial))
-            outcomes[i] = search.numbers[STATISTIC], status, search.numbers[N_STEPS]
-            if status != BAD_START:
-                values[i] = search.best
-                invert_information(search.fisher, covariance[i])
+            _restart(search, setup[i])
+            outputs = values[i], covariance[i], outcomes[i]
+            while _advance(search, *evaluator(powers[which[i]], search.trial), *outputs):
+                pass
     counts = outcomes[:, 1:].astype(np.int64)
     return Fits(values, covariance, outcomes[:, 0], counts[:, 0], counts[:, 1])
 
@@ -89,6 +106,4 @@ def observed_covariance(
         below, above = np.clip([point - shift, point + shift], *bounds)
         if above[i] > below[i]:
             hessian[i] = (half_gradient(above) - half_gradient(below)) / (above[i] - below[i])
-    covariance = np.empty_like(hessian)
-    invert_information(0.5 * (hessian + hessian.T), covariance)
-    return covariance
+    return invert_information(0.5 * (hessian + hessian.T))

@@ -27,4 +27,4 @@ MESSAGES = {
     OUT_OF_BAND: "a centre ran out of the fitted band",
 }
 
-DEFAULT_MAXITER = 500
+DEFAULT_MAXITER = 200

@@ -27,6 +27,7 @@ from .regroup import coarse_spectrum
 _COMPONENTS = ("const", "powerlaw", "bending", "lorentzian0", "lorentzian")
 _BEAM = 3
 _STEPS = 60
+_RUNAWAY_PENALTY = 25.0  # More than a line gains by fitting one spike of noise.
 
 
 class _Guess(NamedTuple):
@@ -172,15 +173,16 @@ class _Search:
         ends = np.cumsum([values.size for values in starts[0]])
         for kind, end in zip(kinds, ends, strict=True):
             if kind == "lorentzian":  # Keeps a line with nothing to fit from running away.
-                narrowest = 0.5 * self.whole.width_at(setup[:, 0, end - 2])
+                narrowest = 0.15 * self.whole.width_at(setup[:, 0, end - 2])
                 setup[:, 1, end - 1] = np.minimum(narrowest, setup[:, 0, end - 1])
                 setup[:, 2, end - 2] = spectrum.span[1]
         which = np.zeros(len(starts), dtype=np.int64)
         fits = problem.solve(spectrum.power[None], setup, which, _STEPS)
-        ran_away = fits.status > OUT_OF_STEPS
+        spike = ((fits.values == setup[:, 1]) & (setup[:, 1] > 0.0)).any(axis=1)
+        ran_away = spike | (fits.status > OUT_OF_STEPS)
         return [
             _Guess(
-                fits.statistic[row] + 1.0 * ran_away[row],
+                fits.statistic[row] + _RUNAWAY_PENALTY * ran_away[row],
                 kinds,
                 tuple(np.split(fits.values[row], ends[:-1])),
             )

@@ -20,15 +20,13 @@ def test_box_minimum_matches_scipy(seed, k):
 def test_inverse_holds_over_any_scales():
     design = np.random.default_rng(0).normal(size=(9, 5))
     scales = np.outer(*[10.0 ** np.array([-20, -3, 0, 8, 20])] * 2)
-    covariance = np.empty((5, 5))
-    invert_information(design.T @ design * scales, covariance)
+    covariance = invert_information(design.T @ design * scales)
     np.testing.assert_allclose(covariance * scales, np.linalg.inv(design.T @ design), rtol=1e-9)
 
 
 def test_only_degenerate_parameters_lose_their_errors():
     design = np.random.default_rng(0).normal(size=(9, 3))
     full = np.column_stack([design, 2 * design[:, 2], np.zeros(9)])
-    covariance = np.empty((5, 5))
-    invert_information(full.T @ full, covariance)
+    covariance = invert_information(full.T @ full)
     assert np.isinf(np.diag(covariance)).tolist() == [False, False, True, True, True]
     np.testing.assert_allclose(covariance[:2, :2], np.linalg.inv(design.T @ design)[:2, :2])
