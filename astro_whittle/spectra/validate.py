@@ -172,5 +172,7 @@ class Batch:
         """Some rows of SI powers, and their mask or None."""
         powers = self._powers[rows][:, self._chosen]
         scale = si_scale(self.layout.power_unit)
-        powers = np.require(powers if scale == 1.0 else powers * np.float64(scale), float, ["C", "A", "W"])
+        powers = np.require(
+            powers if scale == 1.0 else powers * np.float64(scale), float, ["C", "A", "W"]
+        )
         return powers, None if self._mask is None else self._mask[rows][:, self._chosen]
