@@ -17,28 +17,55 @@ if TYPE_CHECKING:
     from .fitting.guess import guess_model
     from .fitting.joint import fit_joint
     from .fitting.result import FitResult
+    from .inference.bias import estimate_bias
+    from .inference.excess import excess_significance
+    from .inference.goodness import goodness_of_fit
+    from .inference.intervals import confidence_interval, upper_limit
+    from .inference.posterior import LogPosterior
+    from .inference.profiles import contour, profile
+    from .inference.ratio import likelihood_ratio_test
+    from .inference.sampling import sample_posterior
+    from .inference.search import find_qpo, qpo_significance
     from .io.lightcurve import read_lightcurve
     from .models.continua import BendingPowerLaw, DeadTimeNoise
     from .models.leakage import LeakageConvolved
     from .models.lorentzians import Lorentzian, NuMaxLorentzian, ZeroCenteredLorentzian
     from .models.ties import Tie
+    from .simulation.drifting import simulate_drifting_qpo
+    from .simulation.lightcurve import simulate_lightcurve
+    from .simulation.spectra import simulate_spectra
 
 __all__ = [
     "BendingPowerLaw",
     "DeadTimeNoise",
     "FitResult",
     "LeakageConvolved",
+    "LogPosterior",
     "Lorentzian",
     "NuMaxLorentzian",
     "Tie",
     "WhittleFitter",
     "ZeroCenteredLorentzian",
     "__version__",
+    "confidence_interval",
+    "contour",
     "datasets",
+    "estimate_bias",
+    "excess_significance",
+    "find_qpo",
     "fit_batch",
     "fit_joint",
+    "goodness_of_fit",
     "guess_model",
+    "likelihood_ratio_test",
+    "profile",
+    "qpo_significance",
     "read_lightcurve",
+    "sample_posterior",
+    "simulate_drifting_qpo",
+    "simulate_lightcurve",
+    "simulate_spectra",
+    "upper_limit",
 ]
 
 _HOMES = {
@@ -46,15 +73,30 @@ _HOMES = {
     "DeadTimeNoise": "models.continua",
     "FitResult": "fitting.result",
     "LeakageConvolved": "models.leakage",
+    "LogPosterior": "inference.posterior",
     "Lorentzian": "models.lorentzians",
     "NuMaxLorentzian": "models.lorentzians",
     "Tie": "models.ties",
     "WhittleFitter": "fitting.fitter",
     "ZeroCenteredLorentzian": "models.lorentzians",
+    "confidence_interval": "inference.intervals",
+    "contour": "inference.profiles",
+    "estimate_bias": "inference.bias",
+    "excess_significance": "inference.excess",
+    "find_qpo": "inference.search",
     "fit_batch": "fitting.batch",
     "fit_joint": "fitting.joint",
+    "goodness_of_fit": "inference.goodness",
     "guess_model": "fitting.guess",
+    "likelihood_ratio_test": "inference.ratio",
+    "profile": "inference.profiles",
+    "qpo_significance": "inference.search",
     "read_lightcurve": "io.lightcurve",
+    "sample_posterior": "inference.sampling",
+    "simulate_drifting_qpo": "simulation.drifting",
+    "simulate_lightcurve": "simulation.lightcurve",
+    "simulate_spectra": "simulation.spectra",
+    "upper_limit": "inference.intervals",
 }
 
 

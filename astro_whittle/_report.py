@@ -28,6 +28,11 @@ def unit_label(unit: Any) -> str:
     return "" if unit is None else str(unit)
 
 
+def axis_label(name: str, values: Any) -> str:
+    unit = unit_label(getattr(values, "unit", None))
+    return f"{name} ({unit})" if unit else name
+
+
 class Report:
     """A result that prints its `_summary`."""
 

@@ -185,6 +185,12 @@ def evaluate(plan: Plan, power: Array, free: Array) -> tuple[float, Array, Array
     return _evaluate(plan, power, np.array(free), work), work.gradient, work.fisher
 
 
+def model_terms(plan: Plan, power: Array, points: Array) -> Array:
+    """The model term of the statistic at each row of free parameters."""
+    work = new_work(plan)
+    return np.array([_evaluate(plan, power, free, work) for free in np.array(points, order="C")])
+
+
 @compiled
 def fit_rows(
     plan: Plan,

@@ -43,6 +43,13 @@ def line_parameters(kind: int, a: Values, b: Values, c: Values) -> tuple[Values,
     return (a, b, c), ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
+def own_parameters(kind: int, norm: Values, centre: Values, fwhm: Values) -> tuple[Values, ...]:
+    """The inverse of `line_parameters`, for a line that has a centre."""
+    if kind == NU_MAX:
+        return norm, np.hypot(centre, 0.5 * fwhm), centre / fwhm
+    return norm / (0.5 * np.pi * fwhm) if kind == PEAK_HEIGHT else norm, centre, fwhm
+
+
 def line(
     kind: int,
     parameters: Values,

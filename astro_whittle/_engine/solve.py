@@ -30,6 +30,10 @@ class Fits(NamedTuple):
     def success(self) -> Array:
         return self.status == CONVERGED
 
+    @property
+    def errors(self) -> Array:
+        return np.sqrt(np.diagonal(self.covariance, axis1=1, axis2=2))
+
     def take(self, rows: Array | list[int]) -> "Fits":
         return Fits(*(field[rows] for field in self))
 

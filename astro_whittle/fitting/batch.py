@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from astropy import units as u
 from astropy.table import QTable
 
 from .._engine import status
@@ -112,15 +111,14 @@ def _set_starts(starts: Array, given: Any, parameters: ParameterMap) -> None:
         index = parameter_index(parameters.model, name)
         if index not in parameters.free:
             raise ValueError(f"{name} is fixed or tied, so it takes no start.")
-        values = given[name]
-        if getattr(values, "unit", None) is not None:
-            values = u.Quantity(values).to_value(parameters.units[index] or u.one)
+        column = parameters.column_of(index)
+        values = parameters.from_user_unit(column, given[name])
         if np.shape(values) not in ((), (len(starts),)):
             raise ValueError(
                 f"The starts of {name} have shape {np.shape(values)}; give one for each of the "
                 f"{len(starts)} spectra."
             )
-        starts[:, parameters.free.index(index)] = np.multiply(values, parameters.scale[index])
+        starts[:, column] = values
 
 
 def _fit_chunk(problem: Problem, maxiter: int, task: tuple[Array, Array | None, Array]) -> Fits:
@@ -146,7 +144,7 @@ def _fit_chunk(problem: Problem, maxiter: int, task: tuple[Array, Array | None, 
 def _table(parameters: ParameterMap, fits: Fits) -> QTable:
     values = parameters.expand(fits.values)
     errors = np.zeros_like(values)
-    errors[:, parameters.free] = np.sqrt(np.diagonal(fits.covariance, axis1=1, axis2=2))
+    errors[:, parameters.free] = fits.errors
     if parameters.ties:
         linear = parameters.linear
         chain = parameters.matrix if linear else np.array([*map(parameters.jacobian, fits.values)])

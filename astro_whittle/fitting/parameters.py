@@ -4,25 +4,16 @@ from typing import Any
 
 import numpy as np
 from astropy import units as u
-from astropy.modeling import Model, Parameter
+from astropy.modeling import Parameter
 from astropy.modeling.fitting import Covariance, StandardDeviations
 
 from .._engine.arrays import Array
 from .._engine.status import LINEAR
-from .._units import si_scale, si_value
+from .._units import si_scale, si_value, with_unit
 from ..models.catalogue import inherited_shape
 from ..models.derivatives import finite_difference
 from ..models.structure import Wrapper, copy_model, leaves, parameter_index, parts
 from ..models.ties import Tie
-
-
-def check_model(model: Any) -> None:
-    if not isinstance(model, Model):
-        raise TypeError(f"The model must be an instance of an astropy model, not {model!r}.")
-    if model.n_inputs != 1 or model.n_outputs != 1:
-        raise ValueError("The model must have one input, the frequency, and one output.")
-    if len(model) != 1:
-        raise ValueError("Model sets are not supported. Use fit_batch or fit_joint.")
 
 
 class ParameterMap:
@@ -154,6 +145,21 @@ class ParameterMap:
                 lambda point: self.expand(point)[tied], free, i, at_point
             )
         return jacobian
+
+    def column_of(self, index: int) -> int:
+        """The place of a parameter among the free ones, or -1."""
+        return self.free.index(index) if index in self.free else -1
+
+    def in_user_unit(self, column: int, si: Any) -> Any:
+        """SI values of a free parameter, in the unit that it has."""
+        return with_unit(si, self.units[self.free[column]])
+
+    def from_user_unit(self, column: int, values: Any) -> Array:
+        """Values of a free parameter in SI. Plain numbers are in its own unit."""
+        index = self.free[column]
+        if getattr(values, "unit", None) is not None:
+            values = u.Quantity(values).to_value(self.units[index] or u.one)
+        return np.asarray(values, dtype=float) * self.scale[index]
 
     def at_bound(self, free: Array) -> Array:
         """Which free parameters, on the last axis, lie on a bound."""

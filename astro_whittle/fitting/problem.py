@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -20,10 +21,10 @@ from .._engine.status import DEFAULT_MAXITER
 from .._units import si_scale
 from ..models.expression import Leaf, Leaked, Term, build_term, summands
 from ..models.leakage import LeakageConvolved
-from ..models.structure import copy_model, parts
+from ..models.structure import check_model, copy_model, parts
 from ..models.units import adopt_units
 from ..spectra.spectrum import Spectrum
-from .parameters import ParameterMap, check_model
+from .parameters import ParameterMap
 from .runaway import flag_runaways
 
 
@@ -43,6 +44,16 @@ class Problem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, (self.model, self.spectrum)
+
+    def started_at(self, free: Array) -> "Problem":
+        """The same problem from another start."""
+        model = copy_model(self.model)
+        self.parameters.write(model, free, None)
+        return Problem(model, self.spectrum)
+
+    def refit(self, start: Array | None = None) -> Fits:
+        """One fit of the problem's own spectrum."""
+        return self.solve(self.spectrum.power[None], self.setups(1, start))
 
     @cached_property
     def nodes(self) -> Array:
@@ -89,6 +100,17 @@ class Problem:
         if self.plan is None:
             return self.evaluate_with_numpy(power, free)
         return kernel.evaluate(self.plan, power, free)
+
+    def model_terms(self, points: Array) -> Array:
+        """The model term of the statistic of the problem's own spectrum, at each point."""
+        power, m = self.spectrum.power, self.spectrum.m
+        if self.plan is not None:
+            return kernel.model_terms(self.plan, power, points)
+        terms = np.full(len(points), np.inf)
+        for row, free in enumerate(points):
+            with suppress(DivergentLeakageError):
+                terms[row] = likelihood.model_term(power, self.expected(free), m)
+        return terms
 
     def evaluate_with_numpy(self, power: Array, free: Array) -> tuple[float, Array, Array]:
         bins, chain = self.spectrum.bins, self.parameters.jacobian(free)

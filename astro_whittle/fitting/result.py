@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from astropy import units as u
 
 from .._engine import status
 from .._engine.arrays import Array
 from .._engine.solve import Fits
-from .._report import Report, Summary, unit_label
+from .._report import Report, Summary
 from .._units import si_scale
 from ..models.expression import parameter_range, summands
 from ..models.structure import leaves
@@ -175,26 +174,17 @@ class FitResult(Report):
             held = [leaf for leaf, first in leaves(self.model) if first in parameter_range(term)]
             label = ", ".join(leaf.name or type(leaf).__name__ for leaf in held)
             components.append((label, problem.expected(free, term) / scale))
-        freq_unit = spectrum.freq_unit or u.Hz
-        power_note = unit_label(spectrum.power_unit) or _NORM_LABELS.get(spectrum.norm)
         return plot_fit(
-            spectrum.freq / si_scale(freq_unit),
+            spectrum.freq / si_scale(spectrum.freq_unit),
             spectrum.power / scale,
             spectrum.m,
             problem.expected(free) / scale,
             components if len(components) > 1 else [],
-            freq_label=f"Frequency ({freq_unit})",
-            power_label=f"Power ({power_note})" if power_note else "Power",
+            freq_label=spectrum.freq_label,
+            power_label=spectrum.power_label,
             title=None if self.success else "Failed fit",
             axes=axes,
         )
-
-
-_NORM_LABELS: dict[str | None, str] = {
-    "leahy": "Leahy",
-    "frac": "fractional rms² / Hz",
-    "abs": "(counts/s)² / Hz",
-}
 
 
 def verdict(subject: str, success: bool, at_bound: list[str], unconstrained: list[str]) -> str:

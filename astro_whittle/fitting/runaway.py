@@ -13,7 +13,7 @@ from .._engine.solve import Fits
 from ..spectra.spectrum import Spectrum
 from .parameters import ParameterMap, propagate
 
-_NARROWEST = 0.1  # in bins
+NARROWEST = 0.1  # in bins
 _MEASURED = 1 / 3  # The relative error below which even an extreme value is a measurement.
 
 
@@ -40,7 +40,7 @@ def flag_runaways(parameters: ParameterMap, spectrum: Spectrum, fits: Fits, setu
         )
         suspects = (
             (status.TOO_WIDE, 2, fwhm > high - low),
-            (status.TOO_NARROW, 2, fwhm < _NARROWEST * spectrum.width_at(centre)),
+            (status.TOO_NARROW, 2, fwhm < NARROWEST * spectrum.width_at(centre)),
             (status.OUT_OF_BAND, 1, (centre + fwhm < low) | (centre - fwhm > high)),
         )
         for verdict, moving, suspect in suspects:

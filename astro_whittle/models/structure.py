@@ -16,6 +16,15 @@ class Wrapper(Fittable1DModel):
     model: Any
 
 
+def check_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        raise TypeError(f"The model must be an instance of an astropy model, not {model!r}.")
+    if model.n_inputs != 1 or model.n_outputs != 1:
+        raise ValueError("The model must have one input, the frequency, and one output.")
+    if len(model) != 1:
+        raise ValueError("Model sets are not supported. Use fit_batch or fit_joint.")
+
+
 def parts(model: Any, first: int = 0) -> Iterator[tuple[Any, int]]:
     """The model and every model inside it, each with the index of its first parameter."""
     yield model, first

@@ -53,6 +53,7 @@ def plot_fit(
     freq_label: str,
     power_label: str,
     title: str | None = None,
+    window: tuple[float, float] | None = None,
     axes: Sequence[Axes] | None = None,
 ) -> Figure:
     """Draw data, model and components, above the ratio of data to model.
@@ -68,6 +69,8 @@ def plot_fit(
         Axis labels. Like every label here, they are drawn as plain text.
     title : str, optional
         Title of the upper panel.
+    window : (low, high), optional
+        Frequencies to highlight.
     axes : pair of matplotlib.axes.Axes, optional
         The panels for the spectrum and the residuals. By default a new figure is made.
 
@@ -107,6 +110,8 @@ def plot_fit(
     for panel in (upper, lower):
         panel.set_xscale("log" if log_freq else "linear")
         panel.set_xmargin(0.01)
+        if window is not None:
+            panel.axvspan(*window, color=MODEL_COLOR, alpha=0.25, linewidth=0)
     return figure
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
@@ -28,7 +30,6 @@ def stacked_panels(
     """Return a figure and its panels: the caller's ``axes``, or new ones that share an x axis."""
     # Importing pyplot is slow and picks a backend, so it waits until a figure is wanted.
     import matplotlib.pyplot as plt
-    import numpy as np
 
     count = len(height_ratios)
     if axes is None:
@@ -41,6 +42,22 @@ def stacked_panels(
             layout="constrained",
         )
         return figure, list(grid[:, 0])
+    return _given_panels(axes, count)
+
+
+def panel_row(count: int, axes: Any = None) -> tuple[Figure, list[Axes]]:
+    """As `stacked_panels`, for panels side by side."""
+    import matplotlib.pyplot as plt
+
+    if axes is not None:
+        return _given_panels(axes, count)
+    size = (min(3.0 + 2.7 * count, 10.0), 3.8)
+    figure, grid = plt.subplots(1, count, squeeze=False, figsize=size, layout="constrained")
+    return figure, list(grid[0])
+
+
+def _given_panels(axes: Any, count: int) -> tuple[Figure, list[Axes]]:
+    import matplotlib.pyplot as plt
 
     panels = list(np.asarray(axes, dtype=object).ravel())
     if len(panels) != count or not all(isinstance(panel, plt.Axes) for panel in panels):

@@ -58,17 +58,12 @@ def _local_steps(freq: Array) -> Array:
     return np.minimum(steps[1:], steps[:-1])
 
 
-def from_arrays(freq: Any, power: Any, m: Any, norm: Any, rate: Any) -> tuple[Spectrum, Any]:
-    """A spectrum that is yet to be checked, and the mask of its powers (or None).
-
-    The powers are as given, in type and unit, since a batch may be too large to copy.
-    """
+def checked_frequencies(freq: Any) -> tuple[Array, Any]:
+    """Frequencies in Hz, and the unit that they came in or None."""
     freq, freq_mask, freq_unit = unpack(freq, "freq")
-    power, mask, power_unit = unpack(power, "power")
-    if freq.ndim != 1 or not freq.size or power.shape[-1:] != freq.shape:
+    if freq.ndim != 1 or not freq.size:
         raise ValueError(
-            f"freq has shape {freq.shape} and the powers {power.shape}. Give a one-dimensional "
-            "freq, and powers with one value for each frequency on their last axis."
+            f"freq has shape {freq.shape}. Give a one-dimensional list of frequencies."
         )
     if freq_unit is not None and not freq_unit.is_equivalent(u.Hz):
         raise u.UnitsError(f"freq is in {freq_unit}, which is no unit of frequency.")
@@ -79,6 +74,21 @@ def from_arrays(freq: Any, power: Any, m: Any, norm: Any, rate: Any) -> tuple[Sp
         raise ValueError(
             "The frequencies must be finite and not negative. Of a two-sided spectrum, give the "
             "positive half: the other repeats it."
+        )
+    return freq, freq_unit
+
+
+def from_arrays(freq: Any, power: Any, m: Any, norm: Any, rate: Any) -> tuple[Spectrum, Any]:
+    """A spectrum that is yet to be checked, and the mask of its powers (or None).
+
+    The powers are as given, in type and unit, since a batch may be too large to copy.
+    """
+    freq, freq_unit = checked_frequencies(freq)
+    power, mask, power_unit = unpack(power, "power")
+    if power.shape[-1:] != freq.shape:
+        raise ValueError(
+            f"freq has shape {freq.shape} and the powers {power.shape}. Give a one-dimensional "
+            "freq, and powers with one value for each frequency on their last axis."
         )
     norm = None if norm is None else checked_norm(norm)
     rate = None if rate is None else positive_number(rate, "rate", u.Hz)

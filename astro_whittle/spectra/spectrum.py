@@ -10,6 +10,12 @@ from .._engine.arrays import Array
 from .._engine.bins import Bins
 from .._units import si_scale
 
+_NORM_LABELS: dict[str | None, str] = {
+    "leahy": "Leahy",
+    "frac": "fractional rms² / Hz",
+    "abs": "(counts/s)² / Hz",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
@@ -51,6 +57,15 @@ class Spectrum:
             width=self.width[chosen],
             count=self.count[chosen],
         )
+
+    @property
+    def freq_label(self) -> str:
+        return f"Frequency ({self.freq_unit or u.Hz})"
+
+    @property
+    def power_label(self) -> str:
+        note = self.power_unit or _NORM_LABELS.get(self.norm)
+        return f"Power ({note})" if note else "Power"
 
     def format_frequency(self, freq: float) -> str:
         unit = self.freq_unit or u.Hz

@@ -52,11 +52,15 @@ def _chosen_bins(spectrum: Spectrum, keep: Any, freq_range: Any) -> Array | slic
 def _checked_bins(spectrum: Spectrum) -> Spectrum:
     if not spectrum.freq.size:
         raise ValueError("No bin is left to fit: all are masked, or at zero frequency.")
-    if not (spectrum.m.min() > 0.0 and spectrum.m.max() < np.inf):
+    require_positive_m(spectrum.m)
+    return spectrum
+
+
+def require_positive_m(m: Array) -> None:
+    if not (m.min() > 0.0 and m.max() < np.inf):
         raise ValueError(
             "m, the number of periodogram ordinates averaged in a bin, must be positive and finite."
         )
-    return spectrum
 
 
 def _weights_as_mask(weights: Any, n_bins: int) -> Array:

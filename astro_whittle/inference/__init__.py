@@ -1,0 +1,1 @@
+"""Intervals, tests, the QPO search and the posterior."""

@@ -1,0 +1,155 @@
+"""Whether a model describes a spectrum, by the statistics of Vaughan (2010, MNRAS 402, 307)."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaincc
+
+from .._engine.arrays import Array
+from .._parallel import Runner
+from .._report import Report, Summary
+from ..fitting.problem import Problem
+from ..fitting.result import FitResult
+from .inputs import problem_of
+from .monte_carlo import (
+    Trials,
+    describe_p_value,
+    describe_trials,
+    run_trials,
+    simulated_p_value,
+)
+
+_NAMES = ("summed_squares", "highest_outlier", "ks_distance")
+_REJECTED = 0.01
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GoodnessOfFit(Report):
+    """What `goodness_of_fit` gives. Each mapping has an entry for each statistic.
+
+    Attributes
+    ----------
+    p_values : dict
+        The share of simulations that fit as badly as the data, or worse.
+    statistics : dict
+        The observed values.
+    simulated : dict
+        The array of simulated values.
+    n_sims, n_failed : int
+        The number of simulations, and how many had a fit that failed.
+    """
+
+    p_values: dict[str, float]
+    statistics: dict[str, float]
+    simulated: dict[str, Array]
+    n_sims: int
+    n_failed: int
+    _outlier: str
+
+    def _summary(self) -> Summary:
+        rows: list[tuple[str, ...]] = [("statistic", "observed", "p-value")]
+        rows += [
+            (name, f"{self.statistics[name]:.5g}", describe_p_value(p_value, self.n_sims))
+            for name, p_value in self.p_values.items()
+        ]
+        poor = [name for name, p_value in self.p_values.items() if p_value <= _REJECTED]
+        verdict = f"REJECTED by {', '.join(poor)}" if poor else "not rejected"
+        notes = [
+            f"The highest outlier lies at {self._outlier}.",
+            describe_trials(self.n_sims, self.n_failed),
+        ]
+        return Summary(f"Goodness of fit: {verdict} at the 1% level", not poor, rows, notes)
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw each statistic against its simulations on three panels; return the figure."""
+        from ..plotting.simulations import plot_null_distributions
+
+        panels = [(n, self.simulated[n], self.statistics[n], self.p_values[n]) for n in _NAMES]
+        return plot_null_distributions(panels, axes)
+
+
+def goodness_of_fit(
+    result: FitResult,
+    n_sims: int,
+    *,
+    seed: Any = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> GoodnessOfFit:
+    """Test whether the residuals of a fit scatter as they should.
+
+    Spectra are simulated from the best fit and fitted in turn, which calibrates three
+    statistics of the ratio r of data to model (after Vaughan 2010):
+
+    ``summed_squares``
+        Σ m (r - 1)², for misfit anywhere.
+    ``highest_outlier``
+        -2 ln of the least chance, among the bins, of so high a power. It is 2r for ``m = 1``,
+        and finds a narrow feature.
+    ``ks_distance``
+        The Kolmogorov-Smirnov distance of the ratios from their gamma distribution.
+
+    Parameters
+    ----------
+    result : `FitResult`
+    n_sims : int
+        The number of simulations. No p-value is below ``1 / (1 + n_sims)``.
+    seed : int or `numpy.random.Generator`, optional
+    workers, executor, progress : optional
+        How the simulations run, as in `fit_batch`. They change no number.
+
+    Returns
+    -------
+    `~astro_whittle.inference.goodness.GoodnessOfFit`
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from astropy.modeling.models import Const1D
+    >>> from astro_whittle import WhittleFitter, goodness_of_fit, simulate_spectra
+    >>> freq = np.arange(1, 401)
+    >>> power = simulate_spectra(Const1D(2), freq, 1, seed=1)[0]
+    >>> power[100] = 60
+    >>> fitter = WhittleFitter()
+    >>> best = fitter(Const1D(1), freq, power)
+    >>> goodness_of_fit(fitter.result, 199, seed=2).p_values["highest_outlier"]
+    0.005
+    """
+    runner, problem = Runner(workers, executor, progress), problem_of(result)
+    spectrum, best = problem.spectrum, problem.parameters.setup[0]
+    trials = run_trials(partial(_refit_statistics, problem), problem, best, n_sims, seed, runner)
+    ratio = spectrum.power / problem.expected(best)
+    observed = dict(zip(_NAMES, _statistics(ratio[None], spectrum.m)[0].tolist(), strict=True))
+    simulated = dict(zip(_NAMES, trials.values.T, strict=True))
+    outlier = np.lexsort((-ratio, _chance_above(ratio, spectrum.m)))[0]
+    return GoodnessOfFit(
+        {name: simulated_p_value(observed[name], simulated[name], 0.0) for name in _NAMES},
+        observed,
+        simulated,
+        len(trials.failed),
+        trials.n_failed,
+        spectrum.format_frequency(spectrum.freq[outlier]),
+    )
+
+
+def _chance_above(ratios: Array, m: Array) -> Array:
+    return np.exp(-ratios) if (m == 1.0).all() else gammaincc(m, m * ratios)
+
+
+def _statistics(ratios: Array, m: Array) -> Array:
+    """A row of statistics for each row of data / model."""
+    chance = np.sort(_chance_above(ratios, m), axis=1)
+    distance = np.abs(chance - (np.arange(m.size) + 0.5) / m.size).max(axis=1) + 0.5 / m.size
+    with np.errstate(divide="ignore"):
+        outlier = -2.0 * np.log(chance[:, 0])
+    return np.column_stack([(m * (ratios - 1.0) ** 2).sum(axis=1), outlier, distance])
+
+
+def _refit_statistics(problem: Problem, powers: Array) -> Trials:
+    fits = problem.solve(powers, problem.setups(len(powers)))
+    ratios = powers / np.array([problem.expected(values) for values in fits.values])
+    return Trials(_statistics(ratios, problem.spectrum.m), ~fits.success)

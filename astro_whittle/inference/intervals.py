@@ -1,0 +1,254 @@
+"""Confidence intervals and upper limits, from the profile of the likelihood."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.utils.exceptions import AstropyUserWarning
+from scipy.special import ndtri
+
+from .._engine.arrays import Array
+from .._parallel import Runner
+from .._report import Report, Summary, format_measurement, unit_label
+from .._units import whole_number
+from ..fitting.problem import Problem
+from ..fitting.result import FitResult
+from .inputs import checked_level, free_column, problem_of
+from .monte_carlo import Trials, describe_trials, run_trials
+from .profiles import profile
+from .surface import LOWER, Surface, explore, report_better
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Interval(Report):
+    """What `confidence_interval` gives. It unpacks as ``low, high``.
+
+    Attributes
+    ----------
+    name : str
+    value, low, high : float or `~astropy.units.Quantity`
+        The best value, and the ends of the interval.
+    level : float
+    threshold : float
+        The rise of -2 ln L that defines the ends.
+    at_bound : tuple of bool
+        For ``low`` and ``high``: whether that end is no measurement, but the parameter's
+        bound, or infinite.
+    better : `FitResult` or None
+        A lower minimum that was met on the way. The interval is then about that one.
+    n_sims, n_failed : int
+        The simulations behind the threshold, and how many had a fit that failed.
+    """
+
+    name: str
+    value: Any
+    low: Any
+    high: Any
+    level: float
+    threshold: float
+    at_bound: tuple[bool, bool]
+    better: FitResult | None
+    n_sims: int
+    n_failed: int
+    _result: FitResult
+
+    @property
+    def one_sided(self) -> bool:
+        """Whether the data leave an end of the interval open."""
+        return any(self.at_bound)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.low, self.high))
+
+    def _summary(self) -> Summary:
+        value, low, high = (u.Quantity(x).value for x in (self.value, self.low, self.high))
+        scale = min((x for x in (value - low, high - value) if x > 0.0), default=0.0)
+        cells = [format_measurement(x, scale)[0] for x in (value, low, high)]
+        unit = unit_label(getattr(self.value, "unit", None))
+        kind = {
+            (False, False): "",
+            (True, False): ": ONE-SIDED, an upper limit",
+            (False, True): ": ONE-SIDED, a lower limit",
+            (True, True): ": UNCONSTRAINED, both ends are bounds",
+        }[self.at_bound]
+        source = describe_trials(self.n_sims, self.n_failed) if self.n_sims else "χ²"
+        notes = [f"The threshold in -2 ln L is {self.threshold:.3f}, from {source}."]
+        if self.better is not None:
+            notes.append("The interval is about a better minimum, which .better holds.")
+        return Summary(
+            f"{100 * self.level:.4g}% confidence interval{kind}",
+            self._result.success and not all(self.at_bound),
+            [("name", "value", "low", "high", "unit"), (self.name, *cells, unit)],
+            notes,
+        )
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the profile of -2 ln L with the interval on it, and return the figure."""
+        ends = [u.Quantity(end).value for end in self]
+        return profile(self._result, self.name)._draw(ax, self.threshold, ends)
+
+
+def confidence_interval(
+    result: FitResult,
+    name: str,
+    level: float = 0.6827,
+    calibrate: int = 0,
+    *,
+    seed: Any = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> Interval:
+    """Find the range of a parameter in which -2 ln L stays below a threshold.
+
+    The other free parameters are fitted anew at each value. The interval ends where the
+    threshold is first reached; `profile` shows whether another valley lies beyond.
+
+    Parameters
+    ----------
+    result : `FitResult`
+    name : str
+        A free parameter, as ``"x_0_1"`` or ``"qpo.x_0"``.
+    level : float, optional
+        The probability that the interval holds the true value.
+    calibrate : int, optional
+        Take the threshold from this many simulations of the best fit, such as 1000. By
+        default it comes from the χ² distribution, which is too low for a weak QPO.
+    seed : int or `numpy.random.Generator`, optional
+    workers, executor, progress : optional
+        How the simulations run, as in `fit_batch`. They change no number.
+
+    Returns
+    -------
+    `~astro_whittle.inference.intervals.Interval`
+
+    Warns
+    -----
+    AstropyUserWarning
+        If ``result`` is no success, or a better minimum turns up.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from astropy.modeling.models import Const1D
+    >>> from astro_whittle import Lorentzian, WhittleFitter, confidence_interval
+    >>> freq = np.arange(700, 1000, 1 / 16)
+    >>> model = Const1D(2) + Lorentzian(norm=19, x_0=835, fwhm=3.2)
+    >>> fitter = WhittleFitter()
+    >>> best = fitter(model, freq, model(freq))
+    >>> low, high = confidence_interval(fitter.result, "fwhm_1")
+    >>> print(f"{low:.1f} to {high:.1f}")
+    2.3 to 4.4
+    """
+    runner, level = Runner(workers, executor, progress), checked_level(level)
+    calibrate = whole_number(calibrate, "calibrate", or_zero=True)
+    rank = math.ceil(level * (calibrate + 1) - 1e-9)
+    if calibrate and rank > calibrate:
+        raise ValueError(
+            f"calibrate is a number of simulations, and {calibrate} cannot set a threshold at "
+            f"level {level:g}. Give {math.ceil(50 / (1.0 - level))} or more."
+        )
+    problem = problem_of(result)
+    column = free_column(problem.parameters, name)
+    threshold, n_failed = float(ndtri(0.5 + 0.5 * level)) ** 2, 0
+
+    def both_ends(surface: Surface) -> list[tuple[float, bool]]:
+        return [surface.crossing(threshold, direction) for direction in (-1, 1)]
+
+    surface, ends = explore(problem, [column], both_ends)
+    if calibrate:
+        truth = surface.best.values[0]
+        job = partial(_rise_at_truth, problem, truth, column)
+        trials = run_trials(job, problem, truth, calibrate, seed, runner)
+        threshold, n_failed = float(np.sort(trials.values)[rank - 1]), trials.n_failed
+        threshold = max(threshold, LOWER)
+        surface, ends = explore(problem.started_at(truth), [column], both_ends)
+    better = report_better(result, surface.best, "The interval is about it; .better holds it.")
+    (low, has_low), (high, has_high) = ends
+    in_unit = partial(problem.parameters.in_user_unit, column)
+    return Interval(
+        problem.parameters.free_names[column],
+        value=in_unit(float(surface.centre[0])),
+        low=in_unit(low),
+        high=in_unit(high),
+        level=level,
+        threshold=threshold,
+        at_bound=(not has_low, not has_high),
+        better=better,
+        n_sims=calibrate,
+        n_failed=n_failed,
+        _result=better or result,
+    )
+
+
+def _rise_at_truth(problem: Problem, truth: Array, column: int, powers: Array) -> Trials:
+    """How far the statistic rises when one parameter is held at its true value."""
+    setup = problem.setups(len(powers), truth)
+    free = problem.solve(powers, setup)
+    setup[:, :, column] = truth[column]
+    held = problem.solve(powers, setup)
+    if (missed := np.flatnonzero(held.statistic < free.statistic - LOWER)).size:
+        again = problem.setups(missed.size, held.values[missed])
+        free.put(missed, problem.solve(powers, again, missed))
+    return Trials(held.statistic - free.statistic, ~(free.success & held.success))
+
+
+def upper_limit(result: FitResult, name: str, level: float = 0.95) -> Any:
+    """Find the one-sided upper limit of a parameter.
+
+    It lies where -2 ln L has risen by the square of the normal quantile of ``level``: by 2.71
+    for 95%. For a QPO that is not seen, fix its centre and width, or bound them narrowly: a
+    line that is free to hide has no limit.
+
+    Parameters
+    ----------
+    result : `FitResult`
+    name : str
+        A free parameter, as ``"norm_1"`` or ``"qpo.norm"``.
+    level : float, optional
+        The probability that the true value lies below the limit.
+
+    Returns
+    -------
+    float or `~astropy.units.Quantity`
+
+    Warns
+    -----
+    AstropyUserWarning
+        If the data set no limit, in which case it is the parameter's upper bound or infinity;
+        if ``result`` is no success; or if a better minimum turns up.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from astropy.modeling.models import Const1D
+    >>> from astro_whittle import Lorentzian, WhittleFitter, upper_limit
+    >>> freq = np.arange(700, 1000, 1 / 16)
+    >>> line = Lorentzian(norm=1, x_0=835, fwhm=3.2, fixed={"x_0": True, "fwhm": True})
+    >>> fitter = WhittleFitter()
+    >>> best = fitter(Const1D(2) + line, freq, np.full(freq.size, 2.0))
+    >>> print(f"{upper_limit(fitter.result, 'norm_1'):.0f}")
+    3
+    """
+    threshold = float(ndtri(checked_level(level, 0.5))) ** 2
+    problem = problem_of(result)
+    column = free_column(problem.parameters, name)
+    surface, (limit, found) = explore(problem, [column], lambda s: s.crossing(threshold, 1))
+    report_better(
+        result, surface.best, "The limit is measured from it; confidence_interval hands it back."
+    )
+    limit = problem.parameters.in_user_unit(column, limit)
+    if not found:
+        warnings.warn(
+            f"The data set no upper limit on {name}: -2 ln L stays within {threshold:.3g} of its "
+            f"minimum up to {limit}. Fix or bound the other parameters of its component.",
+            AstropyUserWarning,
+            stacklevel=2,
+        )
+    return limit

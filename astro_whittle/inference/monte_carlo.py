@@ -1,0 +1,77 @@
+"""The one runner of Monte Carlo work: draw spectra in chunks, and hand each chunk to a job."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from astropy.utils.exceptions import AstropyUserWarning
+
+from .._engine.arrays import Array
+from .._parallel import Runner, chunk_slices
+from .._units import whole_number
+from ..fitting.problem import Problem
+from ..simulation.spectra import draw_spectra
+from ..simulation.streams import Streams
+
+_ALARMING_FAILURES = 0.1
+_TIE = 1e-6  # Statistics that differ by less are equal: fits are no more exact.
+
+
+class Trials(NamedTuple):
+    """A row for each simulation: what the job measured, and whether one of its fits failed."""
+
+    values: Array
+    failed: Array
+
+    @property
+    def n_failed(self) -> int:
+        return int(self.failed.sum())
+
+
+#: From rows of powers to their trials. An executor must be able to pickle it.
+Job = Callable[[Array], Trials]
+
+
+def run_trials(
+    job: Job, truth: Problem, free: Array, n_sims: Any, seed: Any, runner: Runner
+) -> Trials:
+    """Run ``job`` on spectra drawn from ``truth`` at the parameters ``free``."""
+    n_sims = whole_number(n_sims, "n_sims")
+    expected, streams = truth.expected(free), Streams.from_seed(seed, "trials")
+    chunks = runner.map(
+        partial(_run_chunk, job, expected, truth.spectrum.m, streams),
+        chunk_slices(n_sims, expected.size, most=50),
+    )
+    trials = Trials(*(np.concatenate(fields) for fields in zip(*chunks, strict=True)))
+    if trials.n_failed > _ALARMING_FAILURES * n_sims:
+        warnings.warn(
+            f"{trials.n_failed} of {n_sims} simulated spectra had a fit that failed: such data "
+            "constrain the model poorly. Bound or fix the parameters of its weak components.",
+            AstropyUserWarning,
+            stacklevel=3,
+        )
+    return trials
+
+
+def _run_chunk(job: Job, expected: Array, m: Array, streams: Streams, rows: slice) -> Trials:
+    return job(draw_spectra(expected, m, streams, rows))
+
+
+def simulated_p_value(observed: float, simulated: Array, tie: float = _TIE) -> float:
+    """(1 + k) / (1 + N), where k simulations reach the observed value, or gave none."""
+    return (1 + int((~(simulated < observed - tie)).sum())) / (1 + simulated.size)
+
+
+def describe_p_value(p_value: float, n_sims: int) -> str:
+    """A simulated p-value with its sampling error."""
+    if p_value * (1 + n_sims) < 1.5:
+        return f"{p_value:.3g}, the least that {n_sims} simulations can give"
+    return f"{p_value:.3g} +/- {math.sqrt(p_value * (1.0 - p_value) / n_sims):.1g}"
+
+
+def describe_trials(n_sims: int, n_failed: int) -> str:
+    failures = f"{n_failed} had a fit that failed, and count with the best value that it reached"
+    return f"{n_sims} simulations; {failures if n_failed else 'no fit failed'}"

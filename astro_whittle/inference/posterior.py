@@ -1,0 +1,141 @@
+"""The posterior density, as a function for any sampler."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.modeling import Model
+
+from .._engine.arrays import Array
+from ..fitting.problem import Problem
+from ..spectra.validate import as_spectrum
+from .inputs import free_column
+
+
+class LogPosterior:
+    """The log of likelihood × prior, as a picklable function of the free parameters.
+
+    Parameters
+    ----------
+    model : `~astropy.modeling.Model`
+        Its fixed and tied parameters are honoured, and the density is zero outside its bounds.
+    spectrum : stingray spectrum or tuple
+        The spectrum; ``(freq, power)`` or ``(freq, power, m)``; or ``result.spectrum``.
+    priors : mapping, optional
+        A prior for each parameter named, in that parameter's unit. It replaces the parameter's
+        own ``prior`` attribute; with neither, the prior is flat within the bounds. A prior is
+
+        - a frozen `scipy.stats` distribution, or anything else with ``logpdf``;
+        - a pair ``(low, high)``, for a uniform one;
+        - an astropy model, such as ``Gaussian1D``, whose value is the density; or
+        - any other function, whose value is the *logarithm* of the density.
+    freq_range : (low, high), optional
+        The band to use, both ends included.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The free parameters, in the order in which a call takes them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from astropy.modeling.models import Const1D
+    >>> from astro_whittle import LogPosterior
+    >>> spectrum = np.arange(1, 11), np.full(10, 1.0)
+    >>> log_posterior = LogPosterior(Const1D(2), spectrum, {"amplitude": (0.5, 1.5)})
+    >>> print(log_posterior.names, log_posterior([1.0]), log_posterior([2.0]))
+    ('amplitude',) -10.0 -inf
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        spectrum: Any,
+        priors: Mapping[str, Any] | None = None,
+        *,
+        freq_range: Any = None,
+    ) -> None:
+        self._problem = Problem(model, as_spectrum(spectrum, freq_range=freq_range))
+        parameters = self._problem.parameters
+        self.names = tuple(parameters.free_names)
+        if not (priors is None or isinstance(priors, Mapping)):
+            raise TypeError(f"priors must map names of parameters to priors, not be {priors!r}.")
+        given = {i: getattr(self._problem.model, name).prior for i, name in enumerate(self.names)}
+        given |= {free_column(parameters, name): prior for name, prior in (priors or {}).items()}
+        self._scale = parameters.scale[parameters.free]
+        #: In the user's units, as the arguments are.
+        self._start, self._low, self._high = parameters.setup / self._scale
+        self._priors: dict[int, Any] = {}
+        self._constant = -0.5 * float(self._problem.data_term(self._problem.spectrum.power))
+        for column, prior in given.items():
+            if prior is not None:
+                self._add_prior(column, prior)
+
+    def _add_prior(self, column: int, prior: Any) -> None:
+        parameters, name = self._problem.parameters, self.names[column]
+        low, high = -np.inf, np.inf
+        if isinstance(prior, tuple | list | np.ndarray) and len(prior) == 2:
+            ends = [float(parameters.from_user_unit(column, end)) for end in prior]
+            low, high = np.array(ends) / self._scale[column]
+            if not -np.inf < low < high < np.inf:
+                raise ValueError(f"The prior of {name} must be finite (low, high), not {prior!r}.")
+            self._constant -= np.log(high - low)
+        elif hasattr(prior, "logpdf") or callable(prior):
+            if hasattr(prior, "support"):
+                low, high = prior.support()
+            elif not (hasattr(prior, "logpdf") or isinstance(prior, Model)):
+                _require_logarithm(prior, name, self._start[column])
+            self._priors[column] = prior
+        else:
+            raise TypeError(
+                f"The prior of {name} must be a scipy distribution, a pair (low, high) or a "
+                f"function, not {prior!r}."
+            )
+        self._low[column] = max(self._low[column], low)
+        self._high[column] = min(self._high[column], high)
+        if not self._low[column] < self._high[column]:
+            raise ValueError(f"The prior of {name} is zero within its bounds. Widen one of them.")
+
+    def __call__(self, values: Any) -> Any:
+        """The log density at ``values``, in the order of ``names``; or at each row of them."""
+        points = np.array(values, dtype=float, ndmin=2)
+        if points.shape[1:] != (len(self.names),):
+            raise ValueError(
+                f"Give one value for each of {', '.join(self.names)}, not shape {np.shape(values)}."
+            )
+        density = np.full(len(points), -np.inf)
+        inside = ((points >= self._low) & (points <= self._high)).all(axis=1)
+        if inside.any():
+            points = points[inside]
+            total = self._constant - 0.5 * self._problem.model_terms(points * self._scale)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                for column, prior in self._priors.items():
+                    total += self._log_prior(prior, column, points[:, column])
+            density[inside] = np.where(np.isnan(total), -np.inf, total)
+        return density if np.ndim(values) == 2 else float(density[0])
+
+    def _log_prior(self, prior: Any, column: int, values: Array) -> Array:
+        if hasattr(prior, "logpdf"):
+            return prior.logpdf(values)
+        if isinstance(prior, Model):
+            parameters = self._problem.parameters
+            unit = parameters.units[parameters.free[column]] if prior.input_units else None
+            return np.log(u.Quantity(prior(values if unit is None else values * unit)).value)
+        return np.array([prior(value) for value in values.tolist()], dtype=float)
+
+
+def _require_logarithm(prior: Any, name: str, start: float) -> None:
+    """Refuse a plain density, as stingray takes: it is never negative, and vanishes far away."""
+    probes = [start, *(sign * 1e12 * (abs(start) or 1.0) for sign in (-1.0, 1.0))]
+    try:
+        with np.errstate(all="ignore"):
+            near, *far = (float(prior(probe)) for probe in probes)
+    except (ArithmeticError, ValueError):
+        return
+    if near > 0.0 and all(0.0 <= value < 1e-9 * near for value in far):
+        raise ValueError(
+            f"The prior of {name} looks like a density, but a function must give its logarithm. "
+            "Use logpdf, or pass the scipy distribution itself."
+        )

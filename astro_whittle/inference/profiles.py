@@ -1,0 +1,224 @@
+"""The rise of the statistic over a grid of one or two parameters."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+
+from .._engine.arrays import Array
+from .._engine.solve import Fits
+from .._parallel import Runner, chunk_slices
+from .._report import Report, Summary, axis_label, unit_label
+from ..fitting.problem import Problem
+from ..fitting.result import FitResult
+from .inputs import free_column, problem_of
+from .surface import Surface, better_fit, report_better
+
+_BETTER = "The grid is relative to the fit that was given; .better holds the new one."
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Profile(Report):
+    """What `profile` gives.
+
+    Attributes
+    ----------
+    name : str
+    values : `numpy.ndarray` or `~astropy.units.Quantity`
+        The grid.
+    delta_statistic : `numpy.ndarray`
+        The rise of -2 ln L at each value; infinite where the model cannot be made positive.
+    better : `FitResult` or None
+        A lower minimum that was met on the way.
+    """
+
+    name: str
+    values: Any
+    delta_statistic: Array
+    better: FitResult | None
+
+    def _summary(self) -> Summary:
+        values = u.Quantity(self.values).value
+        rows: list[tuple[str, ...]] = [(axis_label(self.name, self.values), "rise of -2 ln L")]
+        shown = np.unique(np.linspace(0, values.size - 1, 11).round().astype(int))
+        rows += [(f"{values[i]:.6g}", f"{self.delta_statistic[i]:.3f}") for i in shown]
+        title = f"Profile of {self.name}: {shown.size} of {values.size} points"
+        return Summary(title, self.better is None, rows, _notes(self.better))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the profile, and return the figure."""
+        return self._draw(ax, 1.0, [])
+
+    def _draw(self, ax: Any, threshold: float, ends: list[float]) -> Any:
+        from ..plotting.likelihood import plot_profile
+
+        values, label = u.Quantity(self.values).value, axis_label(self.name, self.values)
+        return plot_profile(values, self.delta_statistic, threshold, ends, label, ax)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Contour(Report):
+    """What `contour` gives.
+
+    Attributes
+    ----------
+    name_x, name_y : str
+    x, y : `numpy.ndarray` or `~astropy.units.Quantity`
+        The two axes of the grid.
+    delta_statistic : `numpy.ndarray`
+        The rise of -2 ln L, with a row for each ``y``, as matplotlib takes it. Rises of 2.30,
+        6.18 and 11.83 bound the joint regions of 68.3, 95.4 and 99.7%.
+    better : `FitResult` or None
+        A lower minimum that was met on the way.
+    """
+
+    name_x: str
+    name_y: str
+    x: Any
+    y: Any
+    delta_statistic: Array
+    better: FitResult | None
+    _best: tuple[float, ...]
+
+    def _summary(self) -> Summary:
+        rows: list[tuple[str, ...]] = [("name", "from", "to", "points", "unit")]
+        for name, axis in ((self.name_x, self.x), (self.name_y, self.y)):
+            values, unit = u.Quantity(axis).value, unit_label(getattr(axis, "unit", None))
+            rows.append((name, f"{values[0]:.6g}", f"{values[-1]:.6g}", str(values.size), unit))
+        title = f"Rise of -2 ln L over {self.name_x} and {self.name_y}"
+        return Summary(title, self.better is None, rows, _notes(self.better))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the joint confidence regions, and return the figure."""
+        from ..plotting.likelihood import plot_contour
+
+        labels = axis_label(self.name_x, self.x), axis_label(self.name_y, self.y)
+        x, y = u.Quantity(self.x).value, u.Quantity(self.y).value
+        return plot_contour(x, y, self.delta_statistic, self._best, labels, ax)
+
+
+def _notes(better: FitResult | None) -> list[str]:
+    return [] if better is None else ["A better minimum was found; .better holds it."]
+
+
+def profile(result: FitResult, name: str, values: Any = None) -> Profile:
+    """Find the rise of -2 ln L along one parameter, with the others fitted anew.
+
+    Parameters
+    ----------
+    result : `FitResult`
+    name : str
+        A free parameter, as ``"x_0_1"`` or ``"qpo.x_0"``.
+    values : array-like, optional
+        The grid, within the parameter's bounds. By default it spans about 3σ on each side.
+
+    Returns
+    -------
+    `~astro_whittle.inference.profiles.Profile`
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from astropy.modeling.models import Const1D
+    >>> from astro_whittle import WhittleFitter, profile
+    >>> fitter = WhittleFitter()
+    >>> best = fitter(Const1D(1), np.arange(1, 401), np.full(400, 2.0))
+    >>> print(profile(fitter.result, "amplitude", [1.9, 2.1]).delta_statistic.round(2))
+    [1.07 0.94]
+    """
+    problem = problem_of(result)
+    column = free_column(problem.parameters, name)
+    best = problem.refit()
+    surface = Surface(problem, best, [column])
+    grid = _grid(surface, values, 10.0, 41)
+    deltas = surface.along(grid[:, None]) + (best.statistic[0] - result.statistic)
+    better = report_better(result, better_fit(problem, best, surface.lowest()) or best, _BETTER)
+    parameters = problem.parameters
+    return Profile(
+        parameters.free_names[column], parameters.in_user_unit(column, grid), deltas, better
+    )
+
+
+def contour(
+    result: FitResult,
+    name_x: str,
+    name_y: str,
+    x: Any = None,
+    y: Any = None,
+    *,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> Contour:
+    """Find the rise of -2 ln L over two parameters, with the others fitted anew.
+
+    Parameters
+    ----------
+    result : `FitResult`
+    name_x, name_y : str
+        Two free parameters.
+    x, y : array-like, optional
+        Their grids, within their bounds. By default they frame the 99.7% region.
+    workers, executor, progress : optional
+        How the fits run, as in `fit_batch`. They change no number.
+
+    Returns
+    -------
+    `~astro_whittle.inference.profiles.Contour`
+    """
+    runner, problem = Runner(workers, executor, progress), problem_of(result)
+    parameters = problem.parameters
+    columns = [free_column(parameters, name) for name in (name_x, name_y)]
+    if columns[0] == columns[1]:
+        raise ValueError(f"A contour needs two parameters, not {name_x} twice. Use profile.")
+    best = problem.refit()
+    x, y = (
+        _grid(Surface(problem, best, [column]), values, 13.0, 31)
+        for column, values in zip(columns, (x, y), strict=True)
+    )
+    rows = runner.map(
+        partial(_contour_row, problem, best, columns, x, y), chunk_slices(y.size, 1, most=1)
+    )
+    deltas = np.array([row for row, _ in rows]) + (best.statistic[0] - result.statistic)
+    lowest = min((lowest for _, lowest in rows), key=lambda point: point[0])
+    return Contour(
+        parameters.free_names[columns[0]],
+        parameters.free_names[columns[1]],
+        parameters.in_user_unit(columns[0], x),
+        parameters.in_user_unit(columns[1], y),
+        deltas,
+        report_better(result, better_fit(problem, best, lowest) or best, _BETTER),
+        tuple((parameters.setup[0] / parameters.scale[parameters.free])[columns]),
+    )
+
+
+def _contour_row(
+    problem: Problem, best: Fits, columns: list[int], x: Array, y: Array, row: slice
+) -> tuple[Array, tuple[float, Array]]:
+    surface = Surface(problem, best, columns)
+    return surface.along(np.column_stack([x, np.full(x.size, y[row.start])])), surface.lowest()
+
+
+def _grid(surface: Surface, values: Any, threshold: float, size: int) -> Array:
+    """The user's grid in SI, or one that reaches ``threshold`` on both sides."""
+    parameters, (column,) = surface.problem.parameters, surface.columns
+    if values is None:
+        centre, reach = surface.centre[0], 6.0 * surface.sigma[0]
+        ends = [surface.crossing(threshold, direction) for direction in (-1, 1)]
+        low, high = (
+            end if found else np.clip(end, centre - reach, centre + reach) for end, found in ends
+        )
+        return np.linspace(low, high, size)
+    grid = parameters.from_user_unit(column, values)
+    if grid.ndim != 1 or not grid.size or not np.isfinite(grid).all():
+        raise ValueError(f"The grid must be a list of finite values, not {values!r}.")
+    if grid.min() < parameters.setup[1, column] or grid.max() > parameters.setup[2, column]:
+        low, high = parameters.in_user_unit(column, parameters.setup[1:, column])
+        raise ValueError(
+            f"The grid of {parameters.free_names[column]} leaves its bounds, {low} to {high}. "
+            "Keep it inside them."
+        )
+    return grid

@@ -1,0 +1,146 @@
+"""The likelihood-ratio test of two fits to one spectrum."""
+
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .._parallel import Runner
+from .._units import whole_number
+from ..fitting.result import FitResult
+from ..fitting.single import warn_of
+from ..models.structure import leaves
+from .comparison import Comparison
+from .inputs import problem_of
+from .monte_carlo import run_trials, simulated_p_value
+from .surface import LOWER, report_better
+from .verdict import Significance
+
+
+def likelihood_ratio_test(
+    null: FitResult,
+    alternative: FitResult,
+    n_sims: int = 0,
+    *,
+    seed: Any = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> Significance:
+    """Test whether a larger model fits a spectrum better than chance allows.
+
+    Without simulations the p-value comes from Wilks' theorem. That needs the null model to be
+    the alternative with some parameters held inside their ranges, and fails for an added
+    component whose shape is free, such as a QPO (Protassov et al. 2002).
+
+    With simulations, both models are fitted to spectra drawn from the null. A Lorentzian that
+    the alternative adds is sought over all the centres that its bounds allow, in the data as in
+    each simulation. Bound or fix its centre to ask about one frequency.
+
+    Parameters
+    ----------
+    null, alternative : `FitResult`
+        Fits to the same bins of one spectrum.
+    n_sims : int, optional
+        The number of simulations; 0 for the asymptotic test.
+    seed : int or `numpy.random.Generator`, optional
+    workers, executor, progress : optional
+        How the simulations run, as in `fit_batch`. They change no number.
+
+    Returns
+    -------
+    `~astro_whittle.inference.verdict.Significance`
+
+    Warns
+    -----
+    AstropyUserWarning
+        If the asymptotic test does not hold; or if the search finds a better minimum of the
+        alternative, which is then the one tested and handed back as ``result``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from astropy.modeling.models import PowerLaw1D
+    >>> from astro_whittle import WhittleFitter, likelihood_ratio_test
+    >>> freq, fitter, results = np.arange(1, 401), WhittleFitter(), []
+    >>> for held in (True, False):
+    ...     model = PowerLaw1D(1, 1, 1, fixed={"x_0": True, "alpha": held})
+    ...     best = fitter(model, freq, freq**-1.1)
+    ...     results.append(fitter.result)
+    >>> print(f"{likelihood_ratio_test(*results).p_value:.2f}")
+    0.05
+    """
+    runner = Runner(workers, executor, progress)
+    n_sims = whole_number(n_sims, "n_sims", or_zero=True)
+    smaller, larger = problem_of(null, "null"), problem_of(alternative, "alternative")
+    _require_one_spectrum(null, alternative)
+    extra = len(larger.parameters.free) - len(smaller.parameters.free)
+    if extra < (0 if n_sims else 1):
+        raise ValueError(
+            f"The alternative has {len(larger.parameters.free)} free parameters and the null "
+            f"{len(smaller.parameters.free)}. The alternative must be the larger: swap them?"
+        )
+    comparison = Comparison(smaller, larger)
+    if n_sims:
+        null_fit, best, _ = comparison.fit(null.spectrum.power[None])
+        lowest = float(best.statistic[0])
+        if lowest < alternative.statistic - LOWER:
+            way_out = "It is the one tested, and .result holds it. Bounds narrow the search."
+            found = larger.refit(best.values[0])
+            alternative = report_better(alternative, found, way_out) or alternative
+        elif alternative.success:  # A failed fit may have gone where no simulation can follow.
+            lowest = alternative.statistic
+        gain = float(null_fit.statistic[0]) - lowest
+        truth = null_fit.values[0]
+        trials = run_trials(comparison, comparison.null, truth, n_sims, seed, runner)
+        p_value, simulated = simulated_p_value(gain, trials.values), trials.values
+        n_failed, doubts = trials.n_failed, []
+    else:
+        gain = null.statistic - alternative.statistic
+        p_value, simulated = float(chdtrc(extra, max(gain, 0.0))), np.empty(0)
+        n_failed, doubts = 0, _asymptotic_doubts(comparison, gain)
+        warn_of(doubts)
+    rows: list[tuple[str, ...]] = [("model", "free parameters", "-2 ln L", "AIC", "BIC")]
+    for name, fit in (("null", null), ("alternative", alternative)):
+        rows.append(
+            (name, str(fit._n_free), *(f"{x:.3f}" for x in (fit.statistic, fit.aic, fit.bic)))
+        )
+    title = "Likelihood-ratio test"
+    return Significance(p_value, gain, alternative, simulated, n_failed, title, extra, rows, doubts)
+
+
+def _require_one_spectrum(null: FitResult, alternative: FitResult) -> None:
+    a, b = null.spectrum, alternative.spectrum
+    fields = ("freq", "power", "m")
+    if (
+        a.freq.size != b.freq.size
+        or a.power_unit != b.power_unit
+        or not all(
+            np.allclose(getattr(a, field), getattr(b, field), rtol=1e-9, atol=0.0)
+            for field in fields
+        )
+    ):
+        raise ValueError(
+            f"The two fits are not of the same powers: {a.freq.size} bins from "
+            f"{a.describe_range()}, and {b.freq.size} from {b.describe_range()}. Fit both models "
+            "to one spectrum, with one freq_range."
+        )
+
+
+def _asymptotic_doubts(comparison: Comparison, gain: float) -> list[str]:
+    if gain < -LOWER:
+        return [
+            f"The alternative fits worse than the null, by {-gain:.3g} in -2 ln L. Either it does "
+            "not contain the null, or its fit missed the minimum: start it from the null's values."
+        ]
+    parameters, components = comparison.larger.parameters, leaves(comparison.larger.model)
+    if len(components) > len(leaves(comparison.null.model)):
+        for leaf, first in components:
+            own = range(first, first + len(leaf.param_names))
+            if first in comparison.added and sum(index in parameters.free for index in own) > 1:
+                return [
+                    "Wilks' theorem does not hold for an added component whose shape is free, so "
+                    "this p-value can be far too small. Pass n_sims, or use qpo_significance."
+                ]
+    return []

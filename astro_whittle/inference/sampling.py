@@ -1,0 +1,224 @@
+"""Samples of the posterior, by emcee."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+
+from .._engine.arrays import Array
+from .._parallel import Runner, chunk_slices
+from .._report import Report, Summary, format_measurement, unit_label
+from .._units import whole_number
+from ..fitting.result import FitResult
+from ..fitting.single import warn_of
+from ..simulation.streams import Streams
+from .inputs import problem_of
+from .posterior import LogPosterior
+
+_ENSEMBLES = 2
+_TIMES_NEEDED = 50  # emcee's advice for trusting an autocorrelation time
+_PERCENTILES = (50.0, 15.865, 84.135)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Posterior(Report):
+    """What `sample_posterior` gives.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The free parameters.
+    chain : `numpy.ndarray`
+        Step × walker × parameter, after the burn-in, in each parameter's unit.
+    autocorr_time, effective_sample_size : dict
+        For each parameter, the steps that make one independent sample, and the number of such.
+    acceptance_fraction : float
+    converged : bool
+        Whether the chain is 50 autocorrelation times long, and its two independent ensembles
+        agree.
+    """
+
+    names: tuple[str, ...]
+    chain: Array
+    autocorr_time: dict[str, float]
+    effective_sample_size: dict[str, float]
+    acceptance_fraction: float
+    converged: bool
+    _units: list[str]
+    _doubts: list[str]
+
+    @property
+    def samples(self) -> Array:
+        """The chain as sample × parameter."""
+        return self.chain.reshape(-1, len(self.names))
+
+    def table(self) -> Table:
+        """Each parameter's ``median``, central 68.3% (``low``, ``high``) and convergence."""
+        median, low, high = np.percentile(self.samples, _PERCENTILES, axis=0)
+        return Table(
+            {
+                "name": self.names,
+                "median": median,
+                "low": low,
+                "high": high,
+                "unit": self._units,
+                "autocorr_time": list(self.autocorr_time.values()),
+                "effective_sample_size": list(self.effective_sample_size.values()),
+            }
+        )
+
+    def _summary(self) -> Summary:
+        rows: list[tuple[str, ...]] = [("name", "median", "16%", "84%", "unit", "tau", "ESS")]
+        for name, median, low, high, unit, tau, size in self.table().iterrows():
+            cells = [format_measurement(x, 0.5 * (high - low))[0] for x in (median, low, high)]
+            rows.append((name, *cells, unit, f"{tau:.1f}", f"{size:.0f}"))
+        steps, walkers, _ = self.chain.shape
+        note = f"{walkers} walkers, {steps} steps kept, {self.acceptance_fraction:.0%} accepted"
+        title = "Posterior: " + ("converged" if self.converged else "NOT CONVERGED")
+        return Summary(title, self.converged, rows, [note, *self._doubts])
+
+    def plot(self) -> Any:
+        """Draw the distribution of each parameter and of each pair; return the figure."""
+        from ..plotting.likelihood import plot_corner
+
+        labels = [f"{n} ({u})" if u else n for n, u in zip(self.names, self._units, strict=True)]
+        return plot_corner(self.samples, labels)
+
+
+def sample_posterior(
+    result: FitResult,
+    priors: Mapping[str, Any] | None = None,
+    *,
+    n_steps: int = 2500,
+    n_walkers: int | None = None,
+    seed: Any = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> Posterior:
+    """Sample the posterior of a fit's free parameters with emcee.
+
+    Two independent ensembles start near the best fit. The first fifth of the steps is left out
+    as burn-in. It needs the ``sampling`` extra.
+
+    Parameters
+    ----------
+    result : `FitResult`
+    priors : mapping, optional
+        As `LogPosterior` takes them. Give a weak line's width and centre proper priors, or
+        the posterior may have no finite integral.
+    n_steps : int, optional
+        The steps of each walker.
+    n_walkers : int, optional
+        The walkers in each ensemble; by default four for each parameter, and 16 at least.
+    seed : int or `numpy.random.Generator`, optional
+    workers, executor, progress : optional
+        How the ensembles run, as in `fit_batch`. They change no number.
+
+    Returns
+    -------
+    `~astro_whittle.inference.sampling.Posterior`
+
+    Warns
+    -----
+    AstropyUserWarning
+        If the chain is too short to trust.
+    """
+    emcee = _import_emcee()
+    runner, problem = Runner(workers, executor, progress), problem_of(result)
+    density = LogPosterior(problem.model, problem.spectrum, priors)
+    names, n_steps = density.names, whole_number(n_steps, "n_steps")
+    if not names:
+        raise ValueError("The model has no free parameter to sample. Free one.")
+    n_walkers = whole_number(
+        max(16, 4 * len(names)) if n_walkers is None else n_walkers, "n_walkers"
+    )
+    if n_walkers < (fewest := max(2 * len(names), 4)) or n_steps < 10:
+        raise ValueError(f"Give at least {fewest} walkers and 10 steps.")
+    job = partial(_run_ensemble, density, n_walkers, n_steps, Streams.from_seed(seed, "chain"))
+    chains, accepted = zip(*runner.map(job, chunk_slices(_ENSEMBLES, 1, most=1)), strict=True)
+
+    chain = np.concatenate(chains, axis=1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        tau = emcee.autocorr.integrated_time(chain, tol=0)
+    tau = np.where(np.isfinite(tau), np.maximum(tau, 1.0), len(chain))  # A walker never moved.
+    sizes = chain.shape[0] * chain.shape[1] / tau
+    doubts = _doubts(names, chains, tau, sizes)
+    warn_of(doubts)
+    return Posterior(
+        names,
+        chain,
+        dict(zip(names, tau.tolist(), strict=True)),
+        dict(zip(names, sizes.tolist(), strict=True)),
+        float(np.mean(accepted)),
+        not doubts,
+        [unit_label(problem.parameters.units[index]) for index in problem.parameters.free],
+        doubts,
+    )
+
+
+def _import_emcee() -> Any:
+    try:
+        import emcee
+    except ImportError as error:
+        raise ImportError("sample_posterior needs emcee: pip install emcee") from error
+    return emcee
+
+
+def _doubts(names: tuple[str, ...], chains: Any, tau: Array, sizes: Array) -> list[str]:
+    n_kept, slowest = len(chains[0]), int(tau.argmax())
+    if n_kept < _TIMES_NEEDED * tau[slowest]:
+        return [
+            f"The chain is too short: its {n_kept} steps are {n_kept / tau[slowest]:.0f} "
+            f"autocorrelation times of {names[slowest]}, and {_TIMES_NEEDED} are needed. Raise "
+            f"n_steps to {1.5 * _TIMES_NEEDED * tau[slowest]:.0f} or more, or tighten the priors."
+        ]
+    first, second = (chain.reshape(-1, len(names)) for chain in chains)
+    error = np.sqrt((first.var(axis=0) + second.var(axis=0)) * _ENSEMBLES / sizes)
+    apart = np.abs(first.mean(axis=0) - second.mean(axis=0)) > 5.0 * error
+    if apart.any():
+        return [
+            f"The two ensembles disagree on {names[apart.argmax()]}: the chain is too short, or "
+            "the posterior has several modes. Raise n_steps, or tighten the priors."
+        ]
+    return []
+
+
+def _first_walkers(density: LogPosterior, n: int, rng: np.random.Generator) -> Array:
+    """Points of finite density around the best fit that the priors allow."""
+    problem, low, high = density._problem, density._low, density._high
+    setup = np.array([[density._start, low, high]]) * density._scale
+    best = problem.solve(problem.spectrum.power[None], setup)
+    centre, errors = best.values[0] / density._scale, best.errors[0] / density._scale
+    spread = np.fmin(0.3 * errors, np.where(centre == 0.0, np.inf, 0.1 * np.abs(centre)))
+    spread = np.minimum(np.where(np.isfinite(spread), spread, 1e-3), 0.1 * (high - low))
+    walkers, missing = np.empty((n, centre.size)), np.arange(n)
+    for _ in range(200):
+        points = centre + spread * rng.standard_normal((missing.size, centre.size))
+        points = np.where(points < low, 2.0 * low - points, points)
+        walkers[missing] = np.where(points > high, 2.0 * high - points, points)
+        missing = missing[~np.isfinite(density(walkers[missing]))]
+        if not missing.size:
+            return walkers
+    raise ValueError(
+        "The posterior is zero all around the best fit. Widen the priors, or fit again with "
+        "bounds that agree with them."
+    )
+
+
+def _run_ensemble(
+    density: LogPosterior, n_walkers: int, n_steps: int, streams: Streams, index: slice
+) -> tuple[Array, float]:
+    emcee, rng = _import_emcee(), streams.generator(index.start)
+    moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.StretchMove(), 0.2)]
+    sampler = emcee.EnsembleSampler(
+        n_walkers, len(density.names), density, moves=moves, vectorize=True
+    )
+    legacy_state = np.random.RandomState(rng.integers(2**32)).get_state()
+    start = emcee.State(_first_walkers(density, n_walkers, rng), random_state=legacy_state)
+    sampler.run_mcmc(start, n_steps, skip_initial_state_check=True)
+    return sampler.get_chain(discard=n_steps // 5), float(sampler.acceptance_fraction.mean())

@@ -1,0 +1,149 @@
+"""The statistic as a function of some parameters, with the others fitted anew at each point."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from astropy.utils.exceptions import AstropyUserWarning
+from scipy.optimize import brentq
+
+from .._engine.arrays import Array
+from .._engine.solve import Fits
+from .._engine.status import LOGARITHMIC
+from ..fitting.problem import Problem
+from ..fitting.result import FitResult
+
+#: A statistic lower by more than this is another minimum.
+LOWER = 1e-3
+_MOST_STEPS = 60
+_GROWTH = 1.4
+
+
+class Surface:
+    """ΔS above the fit ``best``, as a function of the free parameters in ``columns``."""
+
+    def __init__(self, problem: Problem, best: Fits, columns: list[int]) -> None:
+        self.problem, self.best, self.columns = problem, best, columns
+        self.centre = best.values[0, columns]
+        self.sigma = np.array([self._sigma(column) for column in columns])
+        self._points, self._deltas = [best.values[0]], [0.0]
+
+    def _sigma(self, column: int) -> float:
+        """A first step: the error, unless that is out of scale."""
+        value = abs(self.best.values[0, column])
+        error = math.sqrt(self.best.covariance[0, column, column])
+        if self.problem.parameters.motion[column] == LOGARITHMIC and value < error:
+            return value
+        if error < math.inf:
+            return error
+        spectrum = self.problem.spectrum
+        information = self.problem.evaluate(spectrum.power, self.best.values[0])[2][column, column]
+        return 1.0 / math.sqrt(information) if information > 0.0 else 0.1 * value or 1.0
+
+    def __call__(self, held: Any) -> float:
+        """ΔS at these values; infinite where no start gives a positive model."""
+        distance = (((np.array(self._points)[:, self.columns] - held) / self.sigma) ** 2).sum(1)
+        nearest = int(distance.argmin())
+        # The second start escapes where a component had vanished at the neighbouring point.
+        starts = np.array([self._points[index] for index in sorted({0, nearest})])
+        setup = self.problem.setups(len(starts), starts)
+        setup[:, :, self.columns] = held
+        which = np.zeros(len(starts), dtype=np.int64)
+        fits = self.problem.solve(self.problem.spectrum.power[None], setup, which)
+        if np.isnan(fits.statistic).all():
+            return math.inf
+        row = np.nanargmin(fits.statistic)
+        self._points.append(fits.values[row])
+        self._deltas.append(float(fits.statistic[row] - self.best.statistic[0]))
+        return self._deltas[-1]
+
+    def along(self, points: Array) -> Array:
+        """ΔS at rows of values, taken from the best fit outwards."""
+        deltas = np.empty(len(points))
+        for row in np.argsort((((points - self.centre) / self.sigma) ** 2).sum(axis=1)):
+            deltas[row] = self(points[row])
+        return deltas
+
+    def lowest(self) -> tuple[float, Array]:
+        """The lowest ΔS met so far, and the free parameters there."""
+        row = int(np.argmin(self._deltas))
+        return self._deltas[row], self._points[row]
+
+    def crossing(self, threshold: float, direction: int) -> tuple[float, bool]:
+        """Where ΔS first reaches ``threshold``; or the parameter's bound, and False."""
+        parameters, (column,) = self.problem.parameters, self.columns
+        inside, bound = float(self.centre[0]), float(parameters.setup[1 + (direction > 0), column])
+        keeps_sign = parameters.motion[column] == LOGARITHMIC and direction * inside < 0.0
+        if keeps_sign and bound * inside <= 0.0:
+            bound = 0.0
+        step = 0.6 * self.sigma[0] * math.sqrt(max(threshold, LOWER))
+        for _ in range(_MOST_STEPS):
+            room = abs(bound - inside)
+            if keeps_sign and bound == 0.0:
+                if abs(inside) < 1e-4 * abs(self.centre[0]):
+                    break
+                step = min(step, 0.6 * room)
+            if room == 0.0:
+                break
+            trial = bound if step >= room else inside + direction * step
+            delta = self(trial)
+            if delta < threshold:
+                inside, step = trial, step * _GROWTH
+            elif delta < math.inf:
+                return self._root(threshold, inside, trial), True
+            elif abs(trial - inside) < 1e-6 * self.sigma[0]:
+                return inside, True
+            else:
+                step = 0.5 * abs(trial - inside)
+        return bound, False
+
+    def _root(self, threshold: float, inside: float, outside: float) -> float:
+        # A start from another neighbour may change the ends, so they keep their first values.
+        points = np.array(self._points)[:, self.columns[0]].tolist()
+        known = dict(zip(points, self._deltas, strict=True))
+
+        def miss(value: float) -> float:
+            """Nearly linear in the parameter."""
+            delta = known[value] if value in known else self(value)
+            return math.sqrt(min(max(delta, 0.0), 1e12)) - math.sqrt(threshold)
+
+        return brentq(miss, inside, outside, xtol=1e-5 * abs(outside - inside))
+
+
+def better_fit(problem: Problem, best: Fits, lowest: tuple[float, Array]) -> Fits | None:
+    """The minimum below the lowest point of a surface, if it improves on the fit ``best``.
+
+    A line that runs away is no improvement on one that did not.
+    """
+    if lowest[0] > -LOWER:
+        return None
+    fits = problem.refit(lowest[1])
+    return fits if fits.success[0] or not best.success[0] else None
+
+
+def explore(
+    problem: Problem, columns: list[int], survey: Callable[[Surface], Any]
+) -> tuple[Surface, Any]:
+    """Run ``survey`` about the best fit, and again about each better one that it meets."""
+    best = problem.refit()
+    for _ in range(10):
+        surface = Surface(problem, best, columns)
+        found = survey(surface)
+        if (better := better_fit(problem, best, surface.lowest())) is None:
+            break
+        best = better
+    return surface, found
+
+
+def report_better(result: FitResult, fits: Fits | None, way_out: str) -> FitResult | None:
+    """Warn of ``fits`` if it lies below ``result``, and make it a result."""
+    if fits is None or not (gain := result.statistic - fits.statistic[0]) > LOWER:
+        return None
+    warnings.warn(
+        f"A better minimum was found, lower by {gain:.3g} in -2 ln L. {way_out}",
+        AstropyUserWarning,
+        stacklevel=3,
+    )
+    return FitResult._from_fit(result._problem(), fits)

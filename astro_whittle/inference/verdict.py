@@ -1,0 +1,73 @@
+"""The result of testing one model against another."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._engine.arrays import Array
+from .._report import Report, Summary
+from ..fitting.result import FitResult
+from .monte_carlo import describe_p_value, describe_trials
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Significance(Report):
+    """What `qpo_significance` and `likelihood_ratio_test` give.
+
+    Attributes
+    ----------
+    p_value : float
+        The chance of so large a gain if the null model is true.
+    delta_statistic : float
+        The fall in -2 ln L from the null model to the larger one.
+    result : `FitResult`
+        The fit of the larger model that has this gain.
+    simulated : `numpy.ndarray`
+        The gain in each simulation; empty for an asymptotic test.
+    n_failed : int
+        How many simulations had a fit that failed.
+    """
+
+    p_value: float
+    delta_statistic: float
+    result: FitResult
+    simulated: Array
+    n_failed: int
+    _title: str
+    _extra: int  # free parameters
+    _rows: list[tuple[str, ...]]
+    _doubts: list[str]
+
+    @property
+    def n_sims(self) -> int:
+        """The number of simulations."""
+        return self.simulated.size
+
+    def _summary(self) -> Summary:
+        if self.n_sims:
+            p_value = describe_p_value(self.p_value, self.n_sims)
+            source = describe_trials(self.n_sims, self.n_failed)
+        else:
+            p_value = f"{self.p_value:.3g}"
+            source = f"From the χ² distribution with {self._extra} degree(s) of freedom"
+        gain = f"-2 ln L falls by {self.delta_statistic:.3f}"
+        if 0.0 < self.p_value < 0.1:
+            gain += f"; the p-value is that of a one-sided {-ndtri(self.p_value):.1f}σ"
+        trusted = self.result.success and not self._doubts
+        return Summary(
+            f"{self._title}: p = {p_value}", trusted, self._rows, [gain, source, *self._doubts]
+        )
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the gain against its distribution under the null model; return the figure."""
+        from scipy.stats import chi2
+
+        from ..plotting.simulations import plot_null_distributions
+
+        gains = self.simulated
+        if not gains.size:
+            gains = chi2.isf(np.arange(1, 10_000) / 10_000, self._extra)
+        panel = ("Fall in -2 ln L", gains, self.delta_statistic, self.p_value)
+        return plot_null_distributions([panel], ax)

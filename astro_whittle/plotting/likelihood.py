@@ -1,0 +1,80 @@
+"""The shape of the likelihood: profiles, contours and samples."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._engine.arrays import Array
+from .style import COMPONENT_COLORS, DATA_COLOR, MODEL_COLOR, PLAIN_TEXT, RAW_COLOR, panel_row
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_RISE = "Rise of -2 ln L"
+#: The chances of the 1, 2 and 3σ regions.
+_CHANCES = np.array([0.6827, 0.9545, 0.9973])
+
+
+def plot_profile(
+    values: Array, rise: Array, threshold: float, ends: Sequence[float], label: str, ax: Any
+) -> Figure:
+    """Draw a profile with a threshold, and shade the interval between ``ends`` if given."""
+    figure, (panel,) = panel_row(1, ax)
+    order = np.argsort(values)
+    panel.plot(values[order], rise[order], color=DATA_COLOR)
+    panel.axhline(threshold, color=MODEL_COLOR, linestyle="--", linewidth=1)
+    if ends:
+        panel.axvspan(*np.clip(ends, values.min(), values.max()), color=RAW_COLOR, linewidth=0)
+    finite = rise[np.isfinite(rise)]
+    top = min(finite.max(initial=0.0), max(10.0 * threshold, np.percentile([*finite, 0.0], 90)))
+    panel.set_ylim(finite.min(initial=0.0), 1.1 * max(top, threshold))
+    panel.set_xlabel(label, **PLAIN_TEXT)
+    panel.set_ylabel(_RISE)
+    return figure
+
+
+def plot_contour(
+    x: Array, y: Array, rise: Array, best: Sequence[float], labels: Sequence[str], ax: Any
+) -> Figure:
+    """Draw the joint regions of two parameters. ``rise`` has a row for each ``y``."""
+    figure, (panel,) = panel_row(1, ax)
+    # The root is nearly linear in the parameters, so its contours interpolate smoothly.
+    root, levels = np.sqrt(rise.clip(0.0, 1e6)), np.sqrt(-2.0 * np.log1p(-_CHANCES))
+    panel.contourf(x, y, root, [-1.0, *levels], colors=["0.65", "0.78", "0.9"])
+    lines = panel.contour(x, y, root, levels, colors=DATA_COLOR, linewidths=0.8)
+    names = {level: f"{chance:.1%}" for level, chance in zip(levels, _CHANCES, strict=True)}
+    panel.clabel(lines, fmt=names, fontsize="small")
+    panel.plot(*best, "+", color=MODEL_COLOR, markersize=10, markeredgewidth=2)
+    panel.set_xlabel(labels[0], **PLAIN_TEXT)
+    panel.set_ylabel(labels[1], **PLAIN_TEXT)
+    return figure
+
+
+def plot_corner(samples: Array, labels: Sequence[str]) -> Figure:
+    """Draw a histogram of each column of ``samples``, and of each pair."""
+    import matplotlib.pyplot as plt
+
+    n = len(labels)
+    size = max(4.0, 1.9 * n)
+    figure, grid = plt.subplots(
+        n, n, sharex="col", squeeze=False, figsize=(size, size), layout="constrained"
+    )
+    ranges = np.percentile(samples, [0.1, 99.9], axis=0).T
+    for (row, column), panel in np.ndenumerate(grid):
+        if column > row:
+            panel.set_axis_off()
+            continue
+        if column == row:
+            panel.hist(samples[:, row], 40, ranges[row], color=COMPONENT_COLORS[0])
+            panel.set_yticks([])
+        else:
+            pair = [column, row]
+            panel.hist2d(*samples[:, pair].T, bins=35, range=ranges[pair], cmap="Blues")
+            panel.set_ylabel("" if column else labels[row], **PLAIN_TEXT)
+            panel.tick_params(labelleft=not column)
+        panel.locator_params(nbins=3)
+        panel.set_xlabel(labels[column] if row == n - 1 else "", **PLAIN_TEXT)
+    return figure

@@ -1,0 +1,1 @@
+"""Random spectra and light curves."""

@@ -1,0 +1,23 @@
+"""Random streams that belong to a simulation, not to the worker that runs it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Streams(NamedTuple):
+    entropy: tuple[int, ...]
+
+    @classmethod
+    def from_seed(cls, seed: Any, purpose: str) -> "Streams":
+        """Streams for one purpose, so that a test never redraws data made with the same seed."""
+        try:
+            words = np.random.default_rng(seed).integers(2**32, size=4).tolist()
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"seed must be an integer of zero or more, or a numpy Generator, not {seed!r}."
+            ) from None
+        return cls((*words, *purpose.encode()))
+
+    def generator(self, index: int) -> np.random.Generator:
+        return np.random.default_rng(np.array([index, *self.entropy], dtype=np.uint32))
