@@ -4,7 +4,7 @@ A simulated p-value is right only if the simulations get every chance that the d
 each line that the larger model adds is sought afresh over all the centres allowed to it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -157,6 +157,20 @@ class Comparison:
             setup[rows, 0] = best.values[rows]
 
 
+def present_components(problem: Problem) -> list[tuple[Any, int]]:
+    """The model's `leaves`, without those that an amplitude held at zero switches off."""
+    parameters = problem.parameters
+    values = parameters.expand(parameters.setup[0])
+    return [
+        (leaf, first)
+        for leaf, first in leaves(problem.model)
+        if not any(
+            name in ("norm", "amplitude") and getattr(leaf, name).fixed and values[index] == 0.0
+            for index, name in enumerate(leaf.param_names, first)
+        )
+    ]
+
+
 def _match(null: Problem, larger: Problem) -> tuple[dict[int, int], list[int]]:
     """Pair each component of ``null`` with the most alike of its class in ``larger``.
 
@@ -166,7 +180,7 @@ def _match(null: Problem, larger: Problem) -> tuple[dict[int, int], list[int]]:
     own, others = (p.parameters.expand(p.parameters.setup[0]) for p in (null, larger))
     unpaired = {first: leaf for leaf, first in leaves(larger.model)}
     shared: dict[int, int] = {}
-    for leaf, source in leaves(null.model):
+    for leaf, source in present_components(null):
         size = len(leaf.param_names)
         values = own[source : source + size]
         distances = {}

@@ -11,6 +11,7 @@ from .._report import Report, Summary, unit_label
 from .._units import si_scale, with_unit
 from ..spectra.spectrum import Spectrum
 from ..spectra.validate import as_spectrum
+from .inputs import checked_widths
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -93,7 +94,7 @@ def excess_significance(spectrum: Any, freq_range: Any, width_range: Any = (2, 1
     7 sigma at 835 Hz
     """
     data = as_spectrum(spectrum, freq_range=freq_range)
-    windows = checked_windows(data, data.in_hertz(width_range, "width_range"))
+    windows = checked_windows(data, checked_widths(data, width_range))
     n_sigma, centre, width = highest_excess(windows, data.bins, data.power)
     return Excess(
         n_sigma, with_unit(centre, data.freq_unit), with_unit(width, data.freq_unit), data

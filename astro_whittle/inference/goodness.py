@@ -6,14 +6,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaincc
+from scipy.special import gammaincc, gammaln
 
 from .._engine.arrays import Array
 from .._parallel import Runner
 from .._report import Report, Summary
 from ..fitting.problem import Problem
 from ..fitting.result import FitResult
-from .inputs import problem_of
+from .inputs import problem_of, resumed
 from .monte_carlo import (
     Trials,
     describe_p_value,
@@ -24,6 +24,7 @@ from .monte_carlo import (
 
 _NAMES = ("summed_squares", "highest_outlier", "ks_distance")
 _REJECTED = 0.01
+_UNDERFLOW = 1e-300
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -120,12 +121,14 @@ def goodness_of_fit(
     0.005
     """
     runner, problem = Runner(workers, executor, progress), problem_of(result)
+    if not result.success:
+        problem = resumed(result)._problem()
     spectrum, best = problem.spectrum, problem.parameters.setup[0]
     trials = run_trials(partial(_refit_statistics, problem), problem, best, n_sims, seed, runner)
     ratio = spectrum.power / problem.expected(best)
     observed = dict(zip(_NAMES, _statistics(ratio[None], spectrum.m)[0].tolist(), strict=True))
     simulated = dict(zip(_NAMES, trials.values.T, strict=True))
-    outlier = np.lexsort((-ratio, _chance_above(ratio, spectrum.m)))[0]
+    outlier = _log_chance_above(ratio, spectrum.m).argmin()
     return GoodnessOfFit(
         {name: simulated_p_value(observed[name], simulated[name], 0.0) for name in _NAMES},
         observed,
@@ -136,16 +139,24 @@ def goodness_of_fit(
     )
 
 
-def _chance_above(ratios: Array, m: Array) -> Array:
-    return np.exp(-ratios) if (m == 1.0).all() else gammaincc(m, m * ratios)
+def _log_chance_above(ratios: Array, m: Array) -> Array:
+    if (m == 1.0).all():
+        return -ratios
+    chance = gammaincc(m, m * ratios)
+    far = chance < _UNDERFLOW
+    logarithm = np.log(np.maximum(chance, _UNDERFLOW))
+    # So far out, two terms of Legendre's continued fraction hold to a part in a million.
+    a, x = np.broadcast_to(m, far.shape)[far], (m * ratios)[far]
+    fraction = x - a + 1.0 + (a - 1.0) / (x - a + 3.0)
+    logarithm[far] = a * np.log(x) - x - gammaln(a) - np.log(fraction)
+    return logarithm
 
 
 def _statistics(ratios: Array, m: Array) -> Array:
     """A row of statistics for each row of data / model."""
-    chance = np.sort(_chance_above(ratios, m), axis=1)
+    log_chance = np.sort(_log_chance_above(ratios, m), axis=1)
+    chance, outlier = np.exp(log_chance), -2.0 * log_chance[:, 0]
     distance = np.abs(chance - (np.arange(m.size) + 0.5) / m.size).max(axis=1) + 0.5 / m.size
-    with np.errstate(divide="ignore"):
-        outlier = -2.0 * np.log(chance[:, 0])
     return np.column_stack([(m * (ratios - 1.0) ** 2).sum(axis=1), outlier, distance])
 
 

@@ -1,5 +1,6 @@
 """The arguments that the functions of this package share."""
 
+import math
 import warnings
 from typing import Any
 
@@ -9,6 +10,7 @@ from ..fitting.parameters import ParameterMap
 from ..fitting.problem import Problem
 from ..fitting.result import FitResult
 from ..models.structure import parameter_index
+from ..spectra.spectrum import Spectrum
 
 
 def problem_of(result: Any, name: str = "result") -> Problem:
@@ -26,6 +28,21 @@ def problem_of(result: Any, name: str = "result") -> Problem:
             stacklevel=3,
         )
     return result._problem()
+
+
+def resumed(result: FitResult) -> FitResult:
+    """``result``, or if it failed, the fit that goes on from there, as a simulation's would."""
+    if result.success:
+        return result
+    problem = result._problem()
+    return FitResult._from_fit(problem, problem.refit())
+
+
+def checked_widths(spectrum: Spectrum, width_range: Any) -> tuple[float, float]:
+    low, high = spectrum.in_hertz(width_range, "width_range")
+    if not (0.0 <= low < math.inf and high > 0.0):
+        raise ValueError(f"width_range must hold positive widths, not {width_range!r}.")
+    return low, high
 
 
 def free_column(parameters: ParameterMap, name: str) -> int:

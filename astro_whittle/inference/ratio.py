@@ -8,11 +8,13 @@ from scipy.special import chdtrc
 
 from .._parallel import Runner
 from .._units import whole_number
+from ..fitting.problem import Problem
 from ..fitting.result import FitResult
 from ..fitting.single import warn_of
+from ..models.expression import build_term
 from ..models.structure import leaves
-from .comparison import Comparison
-from .inputs import problem_of
+from .comparison import Comparison, present_components
+from .inputs import problem_of, resumed
 from .monte_carlo import run_trials, simulated_p_value
 from .surface import LOWER, report_better
 from .verdict import Significance
@@ -55,7 +57,8 @@ def likelihood_ratio_test(
     Warns
     -----
     AstropyUserWarning
-        If the asymptotic test does not hold; or if the search finds a better minimum of the
+        If the asymptotic test does not hold; if the alternative adds a movable peak that is
+        no Lorentzian, and so is not sought; or if the search finds a better minimum of the
         alternative, which is then the one tested and handed back as ``result``.
 
     Examples
@@ -81,7 +84,8 @@ def likelihood_ratio_test(
             f"The alternative has {len(larger.parameters.free)} free parameters and the null "
             f"{len(smaller.parameters.free)}. The alternative must be the larger: swap them?"
         )
-    comparison = Comparison(smaller, larger)
+    null, alternative = resumed(null), resumed(alternative)
+    comparison = Comparison(null._problem(), alternative._problem())
     if n_sims:
         null_fit, best, _ = comparison.fit(null.spectrum.power[None])
         lowest = float(best.statistic[0])
@@ -95,12 +99,17 @@ def likelihood_ratio_test(
         truth = null_fit.values[0]
         trials = run_trials(comparison, comparison.null, truth, n_sims, seed, runner)
         p_value, simulated = simulated_p_value(gain, trials.values), trials.values
-        n_failed, doubts = trials.n_failed, []
+        n_failed, doubts = trials.n_failed, _search_doubts(comparison)
+        if not alternative.success and abs(alternative.statistic - lowest) > LOWER:
+            doubts.append(
+                "A line of the alternative ran away, so the gain is that of the best line "
+                "within the limits of the simulations. Bound its fwhm."
+            )
     else:
         gain = null.statistic - alternative.statistic
         p_value, simulated = float(chdtrc(extra, max(gain, 0.0))), np.empty(0)
         n_failed, doubts = 0, _asymptotic_doubts(comparison, gain)
-        warn_of(doubts)
+    warn_of(doubts)
     rows: list[tuple[str, ...]] = [("model", "free parameters", "-2 ln L", "AIC", "BIC")]
     for name, fit in (("null", null), ("alternative", alternative)):
         rows.append(
@@ -128,6 +137,36 @@ def _require_one_spectrum(null: FitResult, alternative: FitResult) -> None:
         )
 
 
+def _search_doubts(comparison: Comparison) -> list[str]:
+    larger = comparison.larger
+    unsought = set(comparison.added) - {own.start for _, own in larger.parameters.lines}
+    return [
+        f"The simulations fit the added {type(leaf).__name__} only near its present place, so this "
+        "p-value leaves out the other frequencies and can be far too small. Use a Lorentzian, "
+        "or fix the centre if it was known beforehand."
+        for leaf, first in leaves(larger.model)
+        if first in unsought and _is_movable_peak(larger, leaf, first)
+    ]
+
+
+def _is_movable_peak(problem: Problem, leaf: Any, first: int) -> bool:
+    """Whether a component peaks inside the band, at a place that a free parameter shifts."""
+    parameters, term = problem.parameters, build_term(leaf)
+    own = parameters.expand(parameters.setup[0])[first : first + len(leaf.param_names)]
+
+    def peak(values: Any) -> int:
+        with np.errstate(all="ignore"):
+            curve = np.abs(term(problem.nodes, values, ())[0])
+        return int(curve.argmax())
+
+    place = peak(own)
+    nudged = own * (1.0 + 0.2 * np.eye(own.size))
+    return 0 < place < problem.nodes.size - 1 and any(
+        index in parameters.free and peak(values) != place
+        for index, values in enumerate(nudged, first)
+    )
+
+
 def _asymptotic_doubts(comparison: Comparison, gain: float) -> list[str]:
     if gain < -LOWER:
         return [
@@ -135,7 +174,7 @@ def _asymptotic_doubts(comparison: Comparison, gain: float) -> list[str]:
             "not contain the null, or its fit missed the minimum: start it from the null's values."
         ]
     parameters, components = comparison.larger.parameters, leaves(comparison.larger.model)
-    if len(components) > len(leaves(comparison.null.model)):
+    if len(components) > len(present_components(comparison.null)):
         for leaf, first in components:
             own = range(first, first + len(leaf.param_names))
             if first in comparison.added and sum(index in parameters.free for index in own) > 1:

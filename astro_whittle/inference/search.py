@@ -19,7 +19,7 @@ from ..models.structure import copy_model, parameter_index, parts
 from ..models.ties import Tie
 from ..models.units import output_unit
 from .comparison import Comparison
-from .inputs import problem_of
+from .inputs import checked_widths, problem_of
 from .monte_carlo import run_trials, simulated_p_value
 from .verdict import Significance
 
@@ -137,9 +137,7 @@ def _comparison(null: Problem, freq_range: Any, width_range: Any) -> Comparison:
     centres = np.clip(low, max(span[0], 0.0), band[0]), np.clip(high, band[-1], span[1])
     widths = (0.0, np.inf)
     if width_range is not None:
-        widths = spectrum.in_hertz(width_range, "width_range")
-        if widths[0] < 0.0 or not widths[1] > 0.0 or widths[0] == np.inf:
-            raise ValueError(f"width_range must hold positive widths, not {width_range!r}.")
+        widths = checked_widths(spectrum, width_range)
         widths = widths[0] or min(spectrum.width.min(), widths[1]), widths[1]
 
     line = _new_line(null, centres, widths)
@@ -176,7 +174,13 @@ class _OnLeft:
     tie: Any
 
     def __call__(self, model: Any) -> Any:
-        return self.tie((model.model if isinstance(model, LeakageConvolved) else model).left)
+        if isinstance(model, LeakageConvolved):
+            return self.tie(_leaked_like(model, model.model.left))
+        return self.tie(model.left)
+
+
+def _leaked_like(wrapper: LeakageConvolved, model: Any) -> LeakageConvolved:
+    return LeakageConvolved(model, wrapper.segment_size, wrapper._dt)
 
 
 def _with_line(model: Any, line: Lorentzian) -> Any:
@@ -185,18 +189,18 @@ def _with_line(model: Any, line: Lorentzian) -> Any:
     if not wrappers:
         larger = copy_model(model) + line
     elif wrappers[0] is model:
-        larger = LeakageConvolved(model.model + line, model.segment_size, model._dt)
+        larger = _leaked_like(model, model.model + line)
+        larger.name = model.name
     else:
-        leaked = LeakageConvolved(line, wrappers[0].segment_size, wrappers[0]._dt)
-        larger = copy_model(model) + leaked
-    if larger.param_names[0] != model.param_names[0]:  # A lone component's names gain a suffix.
-        for name in larger.param_names:
-            parameter = getattr(larger, name)
-            if isinstance(tie := parameter.tied, Tie):
-                source = larger.param_names[parameter_index(model, tie.source)]
-                parameter.tied = replace(tie, source=source)
-            elif tie:
-                parameter.tied = _OnLeft(tie)
+        larger = copy_model(model) + _leaked_like(wrappers[0], line)
+    renamed = larger.param_names[0] != model.param_names[0]  # A lone component gains a suffix.
+    for name in larger.param_names:
+        parameter = getattr(larger, name)
+        if (tie := parameter.tied) and not isinstance(tie, Tie):
+            parameter.tied = _OnLeft(tie)
+        elif tie and renamed:
+            source = larger.param_names[parameter_index(model, tie.source)]
+            parameter.tied = replace(tie, source=source)
     return larger
 
 

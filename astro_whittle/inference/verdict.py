@@ -55,6 +55,8 @@ class Significance(Report):
         gain = f"-2 ln L falls by {self.delta_statistic:.3f}"
         if 0.0 < self.p_value < 0.1:
             gain += f"; the p-value is that of a one-sided {-ndtri(self.p_value):.1f}σ"
+            if self.p_value == 1 / (1 + self.n_sims):
+                gain += ", a lower limit that more simulations may raise"
         trusted = self.result.success and not self._doubts
         return Summary(
             f"{self._title}: p = {p_value}", trusted, self._rows, [gain, source, *self._doubts]
