@@ -1,0 +1,140 @@
+"""The Monte Carlo runner: its draws, its ways of running, and its count of failures."""
+
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import oracles
+import pytest
+from astropy.modeling.models import Const1D
+from astropy.utils.exceptions import AstropyUserWarning
+from fitting.routes import FREQ, POWER, TRUTH, M, qpo_model
+from numpy.testing import assert_array_equal
+from scipy import stats
+
+from astro_whittle import (
+    LeakageConvolved,
+    Lorentzian,
+    Tie,
+    WhittleFitter,
+    goodness_of_fit,
+    likelihood_ratio_test,
+    qpo_significance,
+)
+from astro_whittle._parallel import Runner
+from astro_whittle.inference.monte_carlo import Trials, run_trials, simulated_p_value
+
+
+def fitted(model, power=POWER, m=M):
+    fitter = WhittleFitter()
+    fitter(model, FREQ, power, m=m)
+    return fitter.result
+
+
+def search(n_sims, **options):
+    model = LeakageConvolved(Const1D(2) + Lorentzian(19, 835, 3), 4)
+    model.norm_1.tied = Tie("fwhm_1", 6)
+    return qpo_significance(fitted(model), n_sims, (850, 860), **options).simulated
+
+
+def ratio(n_sims, **options):
+    line = Lorentzian(*TRUTH[1:], bounds={"fwhm": (0.25, 8)})
+    results = fitted(Const1D(2)), fitted(Const1D(2) + line)
+    return likelihood_ratio_test(*results, n_sims, **options).simulated
+
+
+def goodness(n_sims, **options):
+    return goodness_of_fit(fitted(qpo_model()), n_sims, **options).simulated["summed_squares"]
+
+
+every_test = pytest.mark.parametrize("simulate", [search, ratio, goodness])
+
+
+@pytest.fixture(scope="module")
+def processes():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        yield pool
+
+
+@every_test
+def test_same_numbers_however_they_are_run(simulate, processes, capsys):
+    expected = simulate(110, seed=1, workers=1)
+    assert np.unique(expected).size == 110
+    with ThreadPoolExecutor(2) as threads:
+        for options in ({"workers": 3}, {"executor": threads}, {"executor": processes}):
+            assert_array_equal(simulate(110, seed=1, **options), expected)
+    assert not capsys.readouterr().err
+    assert_array_equal(simulate(7, seed=1, progress=True), expected[:7])
+    assert "7/7" in capsys.readouterr().err
+
+
+@every_test
+def test_seeds(simulate):
+    generator = np.random.default_rng(1)
+    first, second = (simulate(3, seed=generator) for _ in range(2))
+    assert_array_equal(simulate(3, seed=np.random.default_rng(1)), first)
+    assert np.unique([first, second, simulate(3, seed=2)]).size == 9
+
+
+@every_test
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("n_sims", -1),
+        ("n_sims", 2.5),
+        ("n_sims", "10"),
+        ("n_sims", None),
+        ("seed", -1),
+        ("seed", "one"),
+        ("workers", 0),
+        ("executor", 2),
+    ],
+)
+def test_bad_options(simulate, name, value):
+    with pytest.raises((TypeError, ValueError), match=name):
+        simulate(**{"n_sims": 3, name: value})
+
+
+@pytest.mark.parametrize("simulate", [search, goodness])
+def test_no_simulations(simulate):
+    with pytest.raises(ValueError, match="n_sims"):
+        simulate(0)
+
+
+def run(job, n_sims, m=M):
+    problem = fitted(qpo_model(), m=m)._problem()
+    return run_trials(job, problem, np.array(TRUTH), n_sims, 1, Runner(1))
+
+
+@pytest.mark.parametrize("m", [1, 1 + np.arange(FREQ.size) // 10], ids=["single", "ragged"])
+def test_draws_are_gamma_variates_about_the_model(m):
+    powers = run(lambda powers: Trials(powers, np.zeros(len(powers), bool)), 120, m).values
+    chances = stats.gamma.cdf(powers, m, scale=oracles.qpo(FREQ, *TRUTH) / m)
+    assert stats.kstest(chances.ravel(), "uniform").pvalue > 0.001
+
+
+def test_failures_are_kept_and_many_are_warned_of():
+    def failing(every):
+        return lambda powers: Trials(powers[:, 0], np.arange(len(powers)) % every == 0)
+
+    assert run(failing(25), 100).n_failed == 4
+    with pytest.warns(AstropyUserWarning, match="20 of 100"):
+        assert run(failing(5), 100).values.size == 100
+
+
+def test_failed_fits_are_counted_and_printed():
+    weak = fitted(qpo_model(), oracles.qpo(FREQ, 2, 4, 835, 3), m=1)
+    with pytest.warns(AstropyUserWarning, match="had a fit that failed") as caught:
+        found = goodness_of_fit(weak, 100, seed=1)
+    assert f"{found.n_failed} of 100" in str(caught[0].message)
+    assert caught[0].filename == __file__
+    assert f"100 simulations; {found.n_failed} had a fit that failed" in str(found)
+    assert np.isfinite(found.simulated["summed_squares"]).sum() == 100
+
+
+@pytest.mark.parametrize(
+    ("observed", "simulated", "p_value"),
+    [(9, [1, 2, 3], 1 / 4), (2, [1, 2, 3], 3 / 4), (0, [1, 2, 3], 1), (9, [1, np.nan, 3], 2 / 4)],
+)
+def test_p_value_is_never_zero_and_a_lost_simulation_counts_against(observed, simulated, p_value):
+    assert simulated_p_value(observed, np.array(simulated)) == p_value
