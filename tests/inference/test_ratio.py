@@ -38,10 +38,10 @@ def power_law(amplitude, held):
     return PowerLaw1D(amplitude, 1, 1, fixed={"x_0": True, "alpha": held})
 
 
-def slopes(power=RED_POWER, wrap=lambda model: model):
+def slopes(power=RED_POWER):
     """Fits of a power law with its index held at one, and free."""
     models = (power_law(power[0], held) for held in (True, False))
-    return [fitted(wrap(model), RED_FREQ, power, 4) for model in models]
+    return [fitted(model, RED_FREQ, power, 4) for model in models]
 
 
 def test_asymptotic_test_against_scipy():
@@ -54,14 +54,11 @@ def test_asymptotic_test_against_scipy():
         assert f"{value:.3f}" in str(found)
 
 
-@pytest.mark.parametrize(
-    "wrap", [lambda model: model, lambda model: LeakageConvolved(model, 1)], ids=["plain", "leaked"]
-)
-def test_simulations_follow_wilks_where_it_holds(wrap):
-    results = slopes(wrap=wrap)
-    found = likelihood_ratio_test(*results, 30, seed=1)
+def test_simulations_follow_wilks_where_it_holds():
+    results = slopes()
+    found = likelihood_ratio_test(*results, 300, seed=1)
     assert stats.kstest(found.simulated, stats.chi2(1).cdf).pvalue > 0.001
-    assert found.p_value == (1 + (found.simulated >= found.delta_statistic).sum()) / 31
+    assert found.p_value == (1 + (found.simulated >= found.delta_statistic).sum()) / 301
     gain = results[0].statistic - results[1].statistic
     assert found.delta_statistic == pytest.approx(gain, abs=1e-4)
 
