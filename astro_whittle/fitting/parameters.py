@@ -1,5 +1,6 @@
 """From an astropy model's constraints to a vector of free parameters in SI, and back."""
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,7 @@ class ParameterMap:
         self.offset[self.free] = 0.0
         self.matrix = np.zeros((len(self.names), len(self.free)))
         self.matrix[self.free, range(len(self.free))] = 1.0
+        self._scratch: dict[int, Any] = {}  # a model for each thread that calls ties
         if self.ties:
             self._resolve_ties(table)
 
@@ -106,7 +108,9 @@ class ParameterMap:
 
     def _call_ties(self, free: Array, check: bool = False) -> Array:
         """Call the ties on a copy of the model until each has its value; NaN marks the rest."""
-        model = copy_model(self.model)
+        if (thread := threading.get_ident()) not in self._scratch:
+            self._scratch[thread] = copy_model(self.model)
+        model = self._scratch[thread]
         parameters = [getattr(model, name) for name in self.names]
         values = self.offset + self.matrix @ free
         values[list(self.ties)] = np.nan
@@ -140,7 +144,9 @@ class ParameterMap:
             return self.matrix
         jacobian, tied = self.matrix.copy(), list(self.ties)
         at_point = self.expand(free)[tied]
-        for i in range(free.size):
+        for i, nudge in enumerate(np.diag(np.where(free == 0.0, 1e-3, 1e-3 * free))):
+            if np.array_equal(self.expand(free + nudge)[tied], at_point):
+                continue  # Calling ties is slow, and most parameters move none.
             jacobian[tied, i] = finite_difference(
                 lambda point: self.expand(point)[tied], free, i, at_point
             )

@@ -77,7 +77,7 @@ def excess_significance(spectrum: Any, freq_range: Any, width_range: Any = (2, 1
         The band to scan. It should be much wider than the QPO.
     width_range : (low, high), optional
         The widths of the windows, in the unit of the frequencies. The default suits kilohertz
-        QPOs.
+        QPOs. At most 128 widths are tried, evenly spaced.
 
     Returns
     -------
