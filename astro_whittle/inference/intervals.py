@@ -222,7 +222,8 @@ def upper_limit(result: FitResult, name: str, level: float = 0.95) -> Any:
     -----
     AstropyUserWarning
         If the data set no limit, in which case it is the parameter's upper bound or infinity;
-        if ``result`` is no success; or if a better minimum turns up.
+        if a weak line's centre has no bounds; if ``result`` is no success; or if a better
+        minimum turns up.
 
     Examples
     --------
@@ -248,6 +249,13 @@ def upper_limit(result: FitResult, name: str, level: float = 0.95) -> Any:
         warnings.warn(
             f"The data set no upper limit on {name}: -2 ln L stays within {threshold:.3g} of its "
             f"minimum up to {limit}. Fix or bound the other parameters of its component.",
+            AstropyUserWarning,
+            stacklevel=2,
+        )
+    elif weak := ", ".join(problem.parameters.free_names[i] for i in surface.unscanned):
+        warnings.warn(
+            f"The limit on {name} holds only near the fitted {weak}: a line this weak may hide "
+            "elsewhere. Fix its centre, or bound it on both sides to search that band.",
             AstropyUserWarning,
             stacklevel=2,
         )

@@ -62,6 +62,9 @@ class LogPosterior:
         self.names = tuple(parameters.free_names)
         if not (priors is None or isinstance(priors, Mapping)):
             raise TypeError(f"priors must map names of parameters to priors, not be {priors!r}.")
+        for name in (parameters.names[index] for index in parameters.ties):
+            if getattr(self._problem.model, name).prior is not None:
+                raise ValueError(f"{name} is tied, so give its prior to the parameter it follows.")
         given = {i: getattr(self._problem.model, name).prior for i, name in enumerate(self.names)}
         given |= {free_column(parameters, name): prior for name, prior in (priors or {}).items()}
         self._scale = parameters.scale[parameters.free]
@@ -127,14 +130,15 @@ class LogPosterior:
 
 
 def _require_logarithm(prior: Any, name: str, start: float) -> None:
-    """Refuse a plain density, as stingray takes: it is never negative, and vanishes far away."""
+    """Refuse a plain density, as stingray takes: it is true or false, or vanishes far away."""
     probes = [start, *(sign * 1e12 * (abs(start) or 1.0) for sign in (-1.0, 1.0))]
     try:
         with np.errstate(all="ignore"):
-            near, *far = (float(prior(probe)) for probe in probes)
+            values = np.array([prior(probe) for probe in probes])
+            near, *far = (float(value) for value in values.ravel())
     except (ArithmeticError, ValueError):
         return
-    if near > 0.0 and all(0.0 <= value < 1e-9 * near for value in far):
+    if values.dtype == bool or all(abs(value) < 1e-9 * near for value in far):
         raise ValueError(
             f"The prior of {name} looks like a density, but a function must give its logarithm. "
             "Use logpdf, or pass the scipy distribution itself."

@@ -10,6 +10,7 @@ from astropy import units as u
 
 from .._engine.arrays import Array
 from .._engine.solve import Fits
+from .._engine.status import LOGARITHMIC
 from .._parallel import Runner, chunk_slices
 from .._report import Report, Summary, axis_label, unit_label
 from ..fitting.problem import Problem
@@ -211,8 +212,13 @@ def _grid(surface: Surface, values: Any, threshold: float, size: int) -> Array:
         low, high = (
             end if found else np.clip(end, centre - reach, centre + reach) for end, found in ends
         )
+        if low == 0.0 and parameters.motion[column] == LOGARITHMIC:
+            low = 0.01 * centre  # A line of no width vanishes, unlike one that is nearly so.
         return np.linspace(low, high, size)
-    grid = parameters.from_user_unit(column, values)
+    if isinstance(values, list | tuple):
+        grid = np.array([parameters.from_user_unit(column, value) for value in values])
+    else:
+        grid = parameters.from_user_unit(column, values)
     if grid.ndim != 1 or not grid.size or not np.isfinite(grid).all():
         raise ValueError(f"The grid must be a list of finite values, not {values!r}.")
     if grid.min() < parameters.setup[1, column] or grid.max() > parameters.setup[2, column]:

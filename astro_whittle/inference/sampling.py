@@ -21,6 +21,7 @@ from .posterior import LogPosterior
 
 _ENSEMBLES = 2
 _TIMES_NEEDED = 50  # emcee's advice for trusting an autocorrelation time
+_RUNAWAY = 1e6  # No settled ensemble grows by this factor.
 _PERCENTILES = (50.0, 15.865, 84.135)
 
 
@@ -126,7 +127,7 @@ def sample_posterior(
     Warns
     -----
     AstropyUserWarning
-        If the chain is too short to trust.
+        If the chain is too short to trust, or runs off to infinity.
     """
     emcee = _import_emcee()
     runner, problem = Runner(workers, executor, progress), problem_of(result)
@@ -147,7 +148,7 @@ def sample_posterior(
         tau = emcee.autocorr.integrated_time(chain, tol=0)
     tau = np.where(np.isfinite(tau), np.maximum(tau, 1.0), len(chain))  # A walker never moved.
     sizes = chain.shape[0] * chain.shape[1] / tau
-    doubts = _doubts(names, chains, tau, sizes)
+    doubts = _runaways(density, chain) or _doubts(names, chains, tau, sizes)
     warn_of(doubts)
     return Posterior(
         names,
@@ -167,6 +168,17 @@ def _import_emcee() -> Any:
     except ImportError as error:
         raise ImportError("sample_posterior needs emcee: pip install emcee") from error
     return emcee
+
+
+def _runaways(density: LogPosterior, chain: Array) -> list[str]:
+    first, last = np.median(np.abs(chain[[0, -1]]), axis=1)
+    grown = (last > _RUNAWAY * first) & np.isinf(density._high - density._low)
+    if not grown.any():
+        return []
+    return [
+        f"The chain runs off to infinity in {', '.join(np.array(density.names)[grown])}: the "
+        "posterior has no finite integral, and more steps will not help. Give them proper priors."
+    ]
 
 
 def _doubts(names: tuple[str, ...], chains: Any, tau: Array, sizes: Array) -> list[str]:

@@ -12,13 +12,17 @@ from scipy.optimize import brentq
 from .._engine.arrays import Array
 from .._engine.solve import Fits
 from .._engine.status import LOGARITHMIC
+from ..fitting.parameters import propagate
 from ..fitting.problem import Problem
 from ..fitting.result import FitResult
+from ..fitting.runaway import standard_line
 
 #: A statistic lower by more than this is another minimum.
 LOWER = 1e-3
 _MOST_STEPS = 60
 _GROWTH = 1.4
+_SEEN = 3.0  # A line whose norm is fewer errors than this may fit as well elsewhere.
+_MOST_CENTRES = 2000
 
 
 class Surface:
@@ -29,6 +33,37 @@ class Surface:
         self.centre = best.values[0, columns]
         self.sigma = np.array([self._sigma(column) for column in columns])
         self._points, self._deltas = [best.values[0]], [0.0]
+        #: The columns of weak lines' centres, each with the values to try within its bounds.
+        self._scans: dict[int, Array] = {}
+        #: The columns of those that lack a bound, and so stay near the best fit.
+        self.unscanned: list[int] = []
+        self._find_weak_lines()
+
+    def _find_weak_lines(self) -> None:
+        parameters, free = self.problem.parameters, self.best.values[0]
+        for kind, own in parameters.lines:
+            (norm, _, fwhm), gradient = standard_line(parameters, kind, own, free)
+            if norm > _SEEN * propagate(gradient[0], self.best.covariance[0]):
+                continue
+            moves_centre = parameters.jacobian(free)[own.start + 1] * gradient[1]
+            for column in sorted({*np.flatnonzero(moves_centre).tolist()} - {*self.columns}):
+                low, high = parameters.setup[1:, column]
+                if high - low == math.inf:
+                    self.unscanned.append(column)
+                    continue
+                step = max(fwhm / 3.0, (high - low) / _MOST_CENTRES)
+                self._scans[column] = np.linspace(low, high, 2 + int((high - low) / (step or 1.0)))
+
+    def _scanned(self, start: Array, held: Any) -> list[Array]:
+        """More starts: ``start`` with each weak line at its best few centres."""
+        starts: list[Array] = []
+        for column, centres in self._scans.items():
+            points = np.tile(start, (centres.size, 1))
+            points[:, self.columns], points[:, column] = held, centres
+            terms = np.pad(self.problem.model_terms(points), 1, constant_values=math.inf)
+            dips = np.flatnonzero((terms[1:-1] < terms[:-2]) & (terms[1:-1] <= terms[2:]))
+            starts.extend(points[dips[terms[dips + 1].argsort()[:3]]])
+        return starts
 
     def _sigma(self, column: int) -> float:
         """A first step: the error, unless that is out of scale."""
@@ -47,7 +82,8 @@ class Surface:
         distance = (((np.array(self._points)[:, self.columns] - held) / self.sigma) ** 2).sum(1)
         nearest = int(distance.argmin())
         # The second start escapes where a component had vanished at the neighbouring point.
-        starts = np.array([self._points[index] for index in sorted({0, nearest})])
+        known = [self._points[index] for index in sorted({0, nearest})]
+        starts = np.array(known + self._scanned(known[-1], held))
         setup = self.problem.setups(len(starts), starts)
         setup[:, :, self.columns] = held
         which = np.zeros(len(starts), dtype=np.int64)

@@ -7,22 +7,31 @@ from astropy import units as u
 
 from .._engine.arrays import Array
 from .._units import si_scale
+from ..fitting.parameters import ParameterMap
+from ..fitting.runaway import standard_line
+from ..models.catalogue import exact_shape
 from ..models.expression import build_term
-from ..models.structure import check_model, copy_model
+from ..models.structure import check_model, copy_model, leaves
 from ..models.units import adopt_units, output_unit
 
 
 class Density:
-    """The model at its present values, in SI. ``unit`` is that of its powers, or None."""
+    """The model with its ties applied, in SI. ``unit`` is that of its powers, or None."""
 
     def __init__(self, model: Any, freq_unit: Any = None) -> None:
         check_model(model)
         model = copy_model(model)
         adopt_units(model, freq_unit, None)
-        parameters = [getattr(model, name) for name in model.param_names]
-        self._values = np.array([p.value * si_scale(p.unit) for p in parameters], dtype=float)
+        parameters = ParameterMap(model)
+        free = parameters.setup[0]
+        self._values = parameters.expand(free)
+        lines = (standard_line(parameters, *line, free)[0] for line in parameters.lines)
+        #: The centre and width of each Lorentzian that peaks away from zero.
+        self.peaks = [(x_0, fwhm) for norm, x_0, fwhm in lines if norm and x_0 > fwhm]
+        #: Whether every feature has wings that show it from afar, as a Gaussian has not.
+        self.has_wings = all(exact_shape(leaf) for leaf, _ in leaves(model))
         self._term = build_term(model)
-        unit = output_unit(model, freq_unit or u.Hz) if any(p.unit for p in parameters) else None
+        unit = output_unit(model, freq_unit or u.Hz) if any(parameters.units) else None
         self.unit = None if unit == u.one else unit
 
     def __call__(self, freq: Array) -> Array:

@@ -82,15 +82,27 @@ def simulate_drifting_qpo(
             stacklevel=2,
         )
     norm, fwhm = _along(track, norm, "norm", or_zero=True), _along(track, fwhm, "fwhm")
+    wave = _binned_oscillator(np.pi * dt * (fwhm - 2j * track), rng)
+    return observe(wave * np.sqrt(norm / rate), sampling, rng, poisson), track
 
-    # Two independent amplitudes, each of unit variance, forget their past at the rate π w.
-    memory = np.exp(-np.pi * dt * fwhm)
-    kicks = rng.standard_normal((2, n)).T
-    kicks[1:] *= np.sqrt(1.0 - memory[:-1, None] ** 2)
-    amplitudes = solve_banded((1, 0), np.array([np.ones(n), -memory]), kicks, overwrite_b=True)
-    phase = 2.0 * np.pi * (np.cumsum(track * dt) % 1.0)
-    wave = amplitudes[:, 0] * np.cos(phase) + amplitudes[:, 1] * np.sin(phase)
-    return observe(wave * np.sqrt(norm / rate) * np.sinc(track * dt), sampling, rng, poisson), track
+
+def _binned_oscillator(z: Array, rng: np.random.Generator) -> Array:
+    """The exact mean over each bin of Re A, which has unit variance. dA = -z A dt + noise.
+
+    Time is in bins. By that equation, the mean is the noise less the change of A, over z.
+    """
+    noise, loss = 2.0 * z.real, -np.expm1(-z)
+    kick_variance = -np.expm1(-noise)
+    kicks = rng.standard_normal(2 * z.size + 2).view(complex)
+    kicks[1:] *= np.sqrt(kick_variance)
+    bands = np.ones((2, kicks.size), complex)
+    bands[1, :-1] = loss - 1.0
+    edges = solve_banded((1, 0), bands, kicks, overwrite_ab=True)
+    # The noise in a bin is a share of the kick that it gave to A, and an independent rest.
+    share = noise / kick_variance * (loss / z).conj()
+    rest = np.sqrt((noise - np.abs(share) ** 2 * kick_variance).clip(min=0.0))
+    mean = ((share * kicks[1:] - np.diff(edges)) / z).real
+    return mean + rest / np.abs(z) * rng.standard_normal(z.size)
 
 
 def _along(track: Array, value: Any, name: str, or_zero: bool = False) -> Array:

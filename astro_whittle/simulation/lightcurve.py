@@ -1,9 +1,12 @@
 """Light curves with a given power spectrum, after Timmer & König (1995, A&A 300, 707)."""
 
+import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from astropy.utils.exceptions import AstropyUserWarning
 from scipy import fft
 
 from .._engine.arrays import Array
@@ -16,6 +19,7 @@ from .streams import Streams
 
 _ALIAS_PERIODS = 3
 _SMOOTH = 1e-4  # The relative error that interpolating the spectrum may make.
+_STEPS_IN_LINE = 1.7  # Fourier steps in a line's width that give its area to 1%.
 
 
 def simulate_lightcurve(
@@ -48,7 +52,8 @@ def simulate_lightcurve(
         The normalisation of the model.
     extend : int, optional
         How many times longer the series is. It holds no power below
-        ``1 / (extend * duration)``. Time grows with it; memory does not.
+        ``1 / (extend * duration)``, and resolves no feature narrower than that. Time grows
+        with it; memory does not.
     poisson : bool, optional
         Whether to draw photon counts. If not, the curve holds their expectation.
     seed : int or `numpy.random.Generator`, optional
@@ -66,7 +71,7 @@ def simulate_lightcurve(
     Warns
     -----
     AstropyUserWarning
-        If the rate is negative in any bin.
+        If the rate is negative in any bin, or a Lorentzian is too narrow for ``extend``.
 
     Examples
     --------
@@ -84,6 +89,7 @@ def simulate_lightcurve(
             "The light curve has leakage of its own, so a LeakageConvolved model would count it "
             "twice. Give the source alone: its .model, without the Poisson level."
         )
+    _warn_of_narrow_lines(density, sampling.duration, extend)
     to_fractional = fractional_factor(checked_norm(norm), sampling.rate, sampling.duration)
     assert to_fractional is not None
 
@@ -93,26 +99,46 @@ def simulate_lightcurve(
         )
 
     rng = Streams.from_seed(seed, "curve").generator(0)
-    series = _start_of_series(variance, sampling.n_bins, extend, rng)
+    series = _start_of_series(variance, sampling.n_bins, extend, density.has_wings, rng)
     return observe(series - series.mean(), sampling, rng, poisson)
+
+
+def _warn_of_narrow_lines(density: Density, duration: float, extend: int) -> None:
+    fwhm = min((fwhm for _, fwhm in density.peaks), default=math.inf)
+    if fwhm * duration * extend < _STEPS_IN_LINE:
+        needed = np.ceil(_STEPS_IN_LINE / (fwhm * duration)) if fwhm > 0.0 else math.inf
+        warnings.warn(
+            f"A line {fwhm:.3g} Hz wide is too narrow for a series of {duration * extend:g} s, so "
+            f"its amplitude comes out wrong. Widen it, or raise extend to {needed:.0f}.",
+            AstropyUserWarning,
+            stacklevel=3,
+        )
 
 
 def _folded(density: Density, phase: Array, dt: float) -> Array:
     """The spectrum of the binned series at the frequencies ``phase / dt``, from 0 to 1 / dt."""
     total, kept = np.zeros(phase.size), np.zeros(phase.size)
     ripple = (np.sin(np.pi * phase) / np.pi) ** 2
-    for period in range(-_ALIAS_PERIODS, _ALIAS_PERIODS):
+    periods = set(range(_ALIAS_PERIODS))
+    for centre, _ in density.peaks:
+        periods |= {max(int(centre * dt) + step, 0) for step in (-1, 0, 1)}
+    for period in sorted([*periods, *(-1 - period for period in periods)]):
         alias = np.abs(period + phase)
         weight = ripple / alias**2
         total += weight * density(alias / dt)
         kept += weight
     # The weights of all aliases sum to one. Those beyond fall as 1/f², so are even in 1/f.
     beyond = _ALIAS_PERIODS / dt / ((np.arange(256) + 0.5) / 256)
+    beyond = beyond[~np.isin(np.floor(beyond * dt), list(periods))]
     return total + (1.0 - kept) * density(beyond).mean()
 
 
 def _start_of_series(
-    variance: Callable[[Array], Array], n: int, extend: int, rng: np.random.Generator
+    variance: Callable[[Array], Array],
+    n: int,
+    extend: int,
+    has_wings: bool,
+    rng: np.random.Generator,
 ) -> Array:
     """The first ``n`` points of a series of ``n × extend``, without making the rest.
 
@@ -125,7 +151,7 @@ def _start_of_series(
     steps = np.diff(on_grid)
     # Only the cells in which the spectrum bends need it evaluated at every shift.
     bends = np.abs(np.diff(steps)) > 8.0 * _SMOOTH * on_grid[1:-1]
-    rough = np.flatnonzero(np.append(bends, True) | np.append(True, bends))
+    rough = np.flatnonzero(np.append(bends, True) | np.append(True, bends) | (not has_wings))
     turn = np.exp(2j * np.pi / (n * extend) * np.arange(n))
     series = np.zeros(n, complex)
     for shift in range(extend // 2, -1, -1):
