@@ -42,9 +42,13 @@ def count_dropped(samples):
 
 def save_figure(figure, path):
     canvas = FigureCanvasAgg(figure)
+    # The layout settles only when the ticks are known.
+    canvas.draw()
     canvas.draw()
     # A palette makes the file a third of the size.
-    Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize(128).save(path)
+    Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize(
+        method=Image.Quantize.FASTOCTREE
+    ).save(path)
 
 
 def print_rows(title, rows):

@@ -25,6 +25,7 @@ def one_fit(sizes):
     fitter.result.plot([panels["s"], panels["r"]])
     profile(fitter.result, "x_0_1").plot(panels["p"])
     panels["p"].axvline(CENTRE, color="0.4", linestyle=":")
+    panels["p"].set_xlabel("ν0 (Hz)")
 
     sample, centre = single_fits(16, sizes), best.x_0_1.value
     ends = f"{interval.low - centre:+.2f} {interval.high - centre:+.2f}"
