@@ -31,6 +31,7 @@ def bias_figure(samples, label):
         plot_estimates(panels[symbol], list(samples), [s.bias(symbol) for s in samples.values()])
         panels[symbol].axhline(0, color="0.6", linewidth=0.8)
         panels[symbol].set_ylabel(f"Bias of {symbol} (%)")
+        panels[symbol].locator_params(axis="y", nbins=5)
     figure.supxlabel(label, fontsize="medium")
     return figure
 
@@ -42,8 +43,6 @@ def count_dropped(samples):
 
 def save_figure(figure, path):
     canvas = FigureCanvasAgg(figure)
-    # The layout settles only when the ticks are known.
-    canvas.draw()
     canvas.draw()
     # A palette makes the file a third of the size.
     Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize(
