@@ -23,6 +23,7 @@ _TOLERANCE = 1e-11  # Predicted gain at which a fit stops: 3e-6 of a standard er
 _STALL_TOLERANCE = 1e-4  # Gain that may be left where rounding in a model bars further steps.
 _SECANT_GAIN = 4.0  # Steps that gain more than this say little about the minimum.
 _MAX_LOG_STEP = 1.0
+_MAX_RESHAPE = 1.5  # A step may change a component by this much of itself: a line moves a width.
 _RIDGE = 1e-12
 
 # Rows of `Search.vectors`. All but the bounds are in the coordinates of the step.
@@ -38,17 +39,19 @@ class Search(NamedTuple):
     best: Array
     fisher: Array  # at the best point
     motion: Array  # LINEAR, LOGARITHMIC or AMPLITUDE
+    owners: Array  # the amplitude of the one component that each parameter shapes, or -1
     vectors: Array
     matrices: Array
     numbers: Array
 
 
-def new_search(motion: Array, maxiter: int, total_m: float) -> Search:
+def new_search(motion: Array, owners: Array, maxiter: int, total_m: float) -> Search:
     k = motion.size
     numbers = np.zeros(7)
     numbers[_MAXITER], numbers[_ROUNDING] = maxiter, 1e-13 * total_m
     vectors, matrices = np.zeros((10, k)), np.zeros((4, k, k))
-    return Search(np.zeros(k), np.zeros(k), np.zeros((k, k)), motion, vectors, matrices, numbers)
+    trial, best, fisher = np.zeros(k), np.zeros(k), np.zeros((k, k))
+    return Search(trial, best, fisher, motion, owners, vectors, matrices, numbers)
 
 
 @pasted
@@ -157,9 +160,9 @@ def _set_trial(search: Search) -> bool:
     for i in range(best.size):
         step, lower, upper = vectors[_STEP, i], vectors[_LOWER, i], vectors[_UPPER, i]
         value = best[i] * np.exp(step) if vectors[_IS_LOG, i] else best[i] + step
-        if value <= lower or (step < 0.0 and -_MAX_LOG_STEP != step <= vectors[_LOW, i]):
+        if value <= lower or (step < 0.0 and step <= _room(search, i, lower)):
             value = lower
-        elif value >= upper or (step > 0.0 and _MAX_LOG_STEP != step >= vectors[_HIGH, i]):
+        elif value >= upper or (step > 0.0 and step >= _room(search, i, upper)):
             value = upper
         new_bound = new_bound or (value != best[i] and not lower < value < upper)
         search.trial[i] = value
@@ -171,8 +174,12 @@ def _next_trial(search: Search) -> int:
     vectors, numbers = search.vectors, search.numbers
     for i in range(search.best.size):
         limit = _MAX_LOG_STEP if vectors[_IS_LOG, i] else np.inf
-        if not search.matrices[_FISHER, i, i] > 1e-200:
+        owner, information = search.owners[i], search.matrices[_FISHER, i, i]
+        if not information > 1e-200:
             limit = 0.0
+        elif owner >= 0:
+            size = abs(search.best[owner]) * np.sqrt(search.fisher[owner, owner])
+            limit = min(limit, _MAX_RESHAPE * size / np.sqrt(information))
         vectors[_LOW, i] = max(_room(search, i, vectors[_LOWER, i]), -limit)
         vectors[_HIGH, i] = min(_room(search, i, vectors[_UPPER, i]), limit)
 

@@ -75,6 +75,7 @@ def _advance(
 def solve(
     evaluator: Plan | Evaluator,
     motion: Array,
+    owners: Array,
     total_m: float,
     powers: Array,
     which: Array,
@@ -85,7 +86,7 @@ def solve(
     n, k = which.size, motion.size
     values, covariance = np.full((n, k), np.nan), np.full((n, k, k), np.nan)
     outcomes = np.empty((n, 3))
-    search = new_search(motion, maxiter, total_m)
+    search = new_search(motion, owners, maxiter, total_m)
     if isinstance(evaluator, Plan):
         work = kernel.new_work(evaluator)
         kernel.fit_rows(evaluator, work, search, powers, which, setup, values, covariance, outcomes)

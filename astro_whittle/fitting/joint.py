@@ -123,7 +123,7 @@ def fit_joint(
         for model, data in zip(models, given, strict=True)
     ]
     places = _places(problems, [shared] if isinstance(shared, str) else list(shared))
-    setup, motion = _joint_setup(problems, places)
+    setup, motion, owners = _joint_setup(problems, places)
     n_bins = sum(problem.spectrum.freq.size for problem in problems)
     if n_bins < motion.size:
         raise ValueError(
@@ -133,6 +133,7 @@ def fit_joint(
     joint = solve(
         partial(_evaluate, problems, places),
         motion,
+        owners,
         float(sum(problem.spectrum.m.sum() for problem in problems)),
         np.empty((1, 0)),
         np.zeros(1, dtype=np.int64),
@@ -189,10 +190,10 @@ def _places(problems: list[Problem], shared: list[str]) -> list[Array]:
     return [np.array([order.setdefault(key, len(order)) for key in own], int) for own in keys]
 
 
-def _joint_setup(problems: list[Problem], places: list[Array]) -> tuple[Array, Array]:
+def _joint_setup(problems: list[Problem], places: list[Array]) -> tuple[Array, Array, Array]:
     size = 1 + max(place.max(initial=-1) for place in places)
     setup = np.repeat([[0.0], [-np.inf], [np.inf]], size, axis=1)
-    motion = np.zeros(size, dtype=np.int64)
+    motion, owners = np.zeros((2, size), dtype=np.int64)
     for problem, place in reversed(list(zip(problems, places, strict=True))):
         start, lower, upper = problem.parameters.setup
         setup[:, place] = (
@@ -201,9 +202,11 @@ def _joint_setup(problems: list[Problem], places: list[Array]) -> tuple[Array, A
             np.minimum(upper, setup[2, place]),
         )
         motion[place] = problem.parameters.motion
+        owners[place] = np.append(place, -1)[problem.parameters.owners]
+    owners[np.bincount(np.concatenate(places), minlength=size) > 1] = -1
     if (setup[1] > setup[2]).any():
         raise ValueError("The bounds of a shared parameter exclude each other. Widen them.")
-    return setup, motion
+    return setup, motion, owners
 
 
 def _evaluate(

@@ -49,16 +49,21 @@ class ParameterMap:
         if self.ties:
             self._resolve_ties(table)
 
-        motion = [LINEAR] * len(self.names)
+        motion, owners = [LINEAR] * len(self.names), [-1] * len(self.names)
         #: The kind of each Lorentzian, and the slice of its parameters.
         self.lines: list[tuple[int, slice]] = []
         for leaf, first in leaves(model):
             if shape := inherited_shape(leaf):
                 own = slice(first, first + len(shape.motion))
                 motion[own] = shape.motion
+                owners[first + 1 : own.stop] = [self.column_of(first)] * (len(shape.motion) - 1)
                 if shape.is_line:
                     self.lines.append((shape.kind, own))
         self.motion = np.array([motion[i] for i in self.free], dtype=np.int64)
+        #: For each free parameter that shapes one component alone, that one's free amplitude.
+        self.owners = np.array([owners[i] for i in self.free], dtype=np.int64)
+        if self.ties:
+            self.owners[self.matrix[list(self.ties)].any(axis=0) | (not self.linear)] = -1
 
     def _resolve_ties(self, table: Array) -> None:
         sources = {}

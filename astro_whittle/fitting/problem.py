@@ -150,6 +150,7 @@ class Problem:
         fits = solve(
             self.evaluate_with_numpy if self.plan is None else self.plan,
             self.parameters.motion,
+            self.parameters.owners,
             float(self.spectrum.m.sum()),
             powers,
             np.arange(len(powers)) if which is None else which,

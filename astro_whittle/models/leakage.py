@@ -42,6 +42,8 @@ class LeakageConvolved(Wrapper):
     -----
     The values are exact at the Fourier frequencies :math:`j/T`, and a smooth curve through
     those between them. Noise levels in a sum (``Const1D``, `DeadTimeNoise`) pass unchanged.
+    With ``dt``, power above ``3 / dt`` is aliased as if it were smooth, so a narrow line there
+    is spread out; binning leaves under 1% of such a line.
 
     Examples
     --------

@@ -68,7 +68,7 @@ def plot_corner(samples: Array, labels: Sequence[str]) -> Figure:
             panel.set_axis_off()
             continue
         if column == row:
-            panel.hist(samples[:, row], 40, ranges[row], color=COMPONENT_COLORS[0])
+            panel.hist(samples[:, row], bins=40, range=ranges[row], color=COMPONENT_COLORS[0])
             panel.set_yticks([])
         else:
             pair = [column, row]

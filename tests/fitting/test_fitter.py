@@ -389,3 +389,19 @@ def test_fitters_and_results_can_be_copied(clone, leaked):
     assert str(clone(fitter.result)) == str(clone(fitter).result) == str(fitter.result)
     assert_array_equal(clone(best).stds.stds, best.stds.stds)
     assert_array_equal(clone(fitter)(model, FREQ, POWER, m=M).stds.stds, best.stds.stds)
+
+
+@every_route
+def test_a_first_step_does_not_jump_off_a_strong_line(fit):
+    # Too low a norm asks for a long step of the centre, which the gain in the level would pay for.
+    assert_same_fit(fit(qpo_model((3, 5, 833, 8)), FREQ, POWER, M), reference())
+
+
+def test_a_first_step_does_not_throw_an_index_onto_a_plateau():
+    fixed = {"x_break": True, "alpha_1": True}
+    start = BendingPowerLaw(0.1, 0.02, 0, 3, fixed=fixed)
+    freq = np.arange(1, 32) / 8
+    power = LeakageConvolved(start, 8, 1 / 8)(freq)
+    best = WhittleFitter()(start, freq, power, m=1024)
+    slope = -np.polyfit(np.log(freq), np.log(power), 1)[0]
+    assert best.alpha_2.value == pytest.approx(slope, abs=0.1)

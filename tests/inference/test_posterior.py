@@ -183,7 +183,6 @@ def test_a_prior_may_exclude_the_best_fit():
     assert 6 <= widths.min() < widths.max() <= 7
 
 
-@pytest.mark.xfail(raises=DeprecationWarning, reason="plot_corner passes range by position")
 def test_print_plot_and_pickle():
     posterior = pickle.loads(pickle.dumps(short_chain(fits.absent()[0])))
     assert not posterior.converged
