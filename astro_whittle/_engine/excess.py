@@ -1,4 +1,4 @@
-"""The window of bins whose mean power stands highest above that of the band."""
+"""The window of bins whose mean power stands highest above the rest of the band."""
 
 from typing import NamedTuple
 
@@ -41,10 +41,13 @@ def _best_window(windows: Windows, excess: Array, ordinates: Array) -> tuple[flo
 
 def highest_excess(windows: Windows, bins: Bins, power: Array) -> tuple[float, float, float]:
     """n_σ, and the centre and the width of its window."""
-    totals = np.zeros((2, power.size + 1))
-    totals[0, 1:] = np.cumsum(bins.m * (power / np.average(power, weights=bins.m) - 1.0))
-    totals[1, 1:] = np.cumsum(bins.m)
-    score, first, stop = _best_window(windows, totals[0], totals[1])
+    sums, counts = np.append(0.0, np.cumsum(bins.m * power)), np.append(0.0, np.cumsum(bins.m))
+    score, first, stop = _best_window(windows, sums * (counts[-1] / sums[-1]) - counts, counts)
+    # A line raises the mean of its band, so the level is measured again beside it.
+    a, b = max(2 * first - stop, 0), min(2 * stop - first, power.size)
+    n_beside, beside = counts[-1] - counts[b] + counts[a], sums[-1] - sums[b] + sums[a]
+    if n_beside >= 0.5 * counts[-1] and beside > 0.0:
+        score, first, stop = _best_window(windows, sums * (n_beside / beside) - counts, counts)
     low = bins.freq[first] - 0.5 * bins.width[first]
     high = bins.freq[stop - 1] + 0.5 * bins.width[stop - 1]
     return float(np.sign(score) * np.sqrt(abs(score))), float(0.5 * (low + high)), float(high - low)

@@ -63,11 +63,12 @@ class Excess(Report):
 
 
 def excess_significance(spectrum: Any, freq_range: Any, width_range: Any = (2, 10)) -> Excess:
-    """Find the window in which the power stands highest above the mean of the band.
+    """Find the window in which the power stands highest above the noise level.
 
     For a window that averages N ordinates, n_σ = (mean power - level) / (level / √N). The level
-    is the mean power of the band, which is 2 for Leahy powers without dead time; the continuum
-    must be flat. Barret & Vaughan (2012) take n_σ > 6 as a detection.
+    is the mean power of the band, so the continuum must be flat. The highest window and its
+    width again on either side are left out of that mean, unless they make up over half the band.
+    Barret & Vaughan (2012) take n_σ > 6 as a detection.
 
     Parameters
     ----------
@@ -91,7 +92,7 @@ def excess_significance(spectrum: Any, freq_range: Any, width_range: Any = (2, 1
     >>> power = 2 + Lorentzian(norm=19, x_0=835, fwhm=3.2)(freq)
     >>> excess = excess_significance((freq, power), (585, 1085))
     >>> print(f"{excess.n_sigma:.0f} sigma at {excess.x_0:.0f} Hz")
-    7 sigma at 835 Hz
+    8 sigma at 835 Hz
     """
     data = as_spectrum(spectrum, freq_range=freq_range)
     windows = checked_windows(data, checked_widths(data, width_range))

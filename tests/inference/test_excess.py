@@ -19,14 +19,23 @@ def slow_scan(freq, power, m, bin_width, widths=(2, 10)):
     """The highest (n_sigma, centre, width) among all runs of bins."""
     m = np.broadcast_to(m, freq.shape)
     lower, upper = freq - bin_width / 2, freq + bin_width / 2
-    level, windows = np.average(power, weights=m), []
+    windows = []
     for i, low in enumerate(lower):
         wide = upper - low
         for j in np.flatnonzero((wide > widths[0] - 1e-9) & (wide < widths[1] + 1e-9)):
             n = m[i : j + 1].sum()
-            mean = power[i : j + 1] @ m[i : j + 1] / n
-            windows.append(((mean - level) / (level / np.sqrt(n)), low + wide[j] / 2, wide[j]))
-    return max(windows)
+            windows.append(
+                (power[i : j + 1] @ m[i : j + 1] / n, n, low + wide[j] / 2, wide[j], i, j)
+            )
+
+    def highest(bins):
+        level = np.average(power[bins], weights=m[bins])
+        return max(((mean - level) / (level / np.sqrt(n)), *rest) for mean, n, *rest in windows)
+
+    *whole, i, j = highest(slice(None))
+    index, size = np.arange(freq.size), j + 1 - i
+    beside = (index < i - size) | (index > j + size)
+    return highest(beside)[:3] if m[beside].sum() >= m.sum() / 2 else whole
 
 
 def numbers(excess):

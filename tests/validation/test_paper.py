@@ -34,8 +34,7 @@ def test_bias_of_averages(symbol):
 
 def test_strength_of_the_detection():
     assert_between(mean_detection_ratio(single_fits(8, QUICK)), 3.45, 3.55)
-    # The paper does not say if its level is 2 or, as ours, the mean of the band: 0.3 less.
-    assert_between(mean_excess(8, QUICK), 9.15 - 0.3, 9.25)
+    assert_between(mean_excess(8, QUICK), 9.15, 9.25)
 
 
 def test_error_of_the_centre():
