@@ -12,6 +12,10 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from . import datasets
+    from .drift.alignment import shift_and_add
+    from .drift.segment_fits import fit_segments
+    from .drift.wander import frequency_periodogram
+    from .drift.width import intrinsic_width
     from .fitting.batch import fit_batch
     from .fitting.fitter import WhittleFitter
     from .fitting.guess import guess_model
@@ -55,13 +59,17 @@ __all__ = [
     "find_qpo",
     "fit_batch",
     "fit_joint",
+    "fit_segments",
+    "frequency_periodogram",
     "goodness_of_fit",
     "guess_model",
+    "intrinsic_width",
     "likelihood_ratio_test",
     "profile",
     "qpo_significance",
     "read_lightcurve",
     "sample_posterior",
+    "shift_and_add",
     "simulate_drifting_qpo",
     "simulate_lightcurve",
     "simulate_spectra",
@@ -86,13 +94,17 @@ _HOMES = {
     "find_qpo": "inference.search",
     "fit_batch": "fitting.batch",
     "fit_joint": "fitting.joint",
+    "fit_segments": "drift.segment_fits",
+    "frequency_periodogram": "drift.wander",
     "goodness_of_fit": "inference.goodness",
     "guess_model": "fitting.guess",
+    "intrinsic_width": "drift.width",
     "likelihood_ratio_test": "inference.ratio",
     "profile": "inference.profiles",
     "qpo_significance": "inference.search",
     "read_lightcurve": "io.lightcurve",
     "sample_posterior": "inference.sampling",
+    "shift_and_add": "drift.alignment",
     "simulate_drifting_qpo": "simulation.drifting",
     "simulate_lightcurve": "simulation.lightcurve",
     "simulate_spectra": "simulation.spectra",

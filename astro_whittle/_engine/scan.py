@@ -83,6 +83,14 @@ def best_lines(grid: LineGrid, bins: Bins, power: Array, model: Array, n: int) -
     return np.column_stack([norms[chosen], grid.centre[chosen], grid.fwhm[chosen]])
 
 
+def strongest_line(grid: LineGrid, bins: Bins, power: Array, model: Array) -> tuple[float, Array]:
+    """The gain of the best template, and its (norm, centre, fwhm)."""
+    gains, norms = np.empty(grid.centre.size), np.empty(grid.centre.size)
+    scan_lines(grid, bins, power, model, gains, norms)
+    best = gains.argmax()
+    return float(gains[best]), np.array([norms[best], grid.centre[best], grid.fwhm[best]])
+
+
 @compiled
 def _choose(grid: LineGrid, gains: Array, chosen: Array) -> None:
     for k in range(chosen.size):

@@ -27,7 +27,7 @@ class Row(NamedTuple):
 
 
 def fractional_rms(
-    norm: Any, centre: Any, fwhm: Any, to_fractional: float
+    norm: Any, centre: Any, fwhm: Any, to_fractional: Any
 ) -> tuple[Any, tuple[Any, ...]]:
     """A line's rms, from its power at positive frequencies, and the rms's derivatives."""
     share = 0.5 + np.arctan2(2.0 * centre, fwhm) / np.pi

@@ -1,7 +1,7 @@
 """The result of a fit."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -65,6 +65,8 @@ class FitResult(Report):
     at_bound : list of str
         The parameters that ended on a bound. Their errors are not Gaussian: use
         `confidence_interval` or `upper_limit`.
+    meta : dict
+        Further figures from the function that made the fit. They are printed with it.
     """
 
     model: Any
@@ -75,6 +77,7 @@ class FitResult(Report):
     at_bound: list[str]
     _unconstrained: list[str]
     _n_steps: int
+    meta: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def _from_fit(
@@ -148,6 +151,10 @@ class FitResult(Report):
         notes = [
             f"{m.size} bins from {spectrum.describe_range()}, m = {averaged}",
             f"-2 ln L = {self.statistic:.3f}, AIC = {self.aic:.3f}, BIC = {self.bic:.3f}",
+            *(
+                f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
+                for name, value in self.meta.items()
+            ),
         ]
         title = verdict("Whittle fit", self.success, self.at_bound, self._unconstrained)
         rows = [Row._fields, *(row.cells() for row in self._rows())]

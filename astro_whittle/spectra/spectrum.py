@@ -110,15 +110,20 @@ class Spectrum:
         return slice(start, stop)
 
 
-def fractional_factor(norm: str | None, rate: float | None, size: float | None) -> float | None:
-    """`Spectrum.to_fractional` for counts, or None where it cannot be known."""
+def fractional_factor(
+    norm: str | None, rate: float | None, size: float | None, variance: float | None = None
+) -> Any:
+    """`Spectrum.to_fractional`, or None where it cannot be known.
+
+    ``variance`` is that of the counts in one second, where they are not Poisson.
+    """
     if norm == "frac":
         return 1.0
     if norm is None or not rate or rate < 0.0:
         return None
     if norm == "none":
         return 2.0 / (rate**2 * size) if size else None
-    return 1.0 / rate if norm == "leahy" else 1.0 / rate**2
+    return (variance or rate) / rate**2 if norm == "leahy" else 1.0 / rate**2
 
 
 def checked_norm(norm: Any) -> str:

@@ -98,7 +98,7 @@ def from_stingray(data: Any, classes: set[str]) -> tuple[Spectrum, Any]:
     variance = _number(data, "variance")
     if norm == "leahy" and variance and rate and dt:
         # stingray then divides by the variance of the errors, not by the counts.
-        to_fractional = variance / (rate**2 * dt)
+        to_fractional = fractional_factor(norm, rate, size, variance / dt)
     elif dynamical and norm == "leahy" and (conversion := _number(data, "unnorm_conversion")):
         unnormalised = fractional_factor("none", rate, size)
         to_fractional = unnormalised and unnormalised / conversion

@@ -1,0 +1,1 @@
+"""A QPO through time."""

@@ -1,0 +1,104 @@
+"""Shift-and-add: the mean of the segments' spectra, aligned on a QPO."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from astropy.utils.exceptions import AstropyUserWarning
+
+from .._engine.arrays import Array
+from ..spectra.segments import Segments, as_segments, is_dynamical
+from ..spectra.spectrum import Spectrum
+from .tables import column, flags, setting
+
+
+def shift_and_add(
+    data: Any, segments: Any, *, segment_size: Any = None, dt: Any = None, norm: str | None = None
+) -> Spectrum:
+    """Average the periodograms of segments, each shifted to bring the QPO to its mean frequency.
+
+    Shifts are whole bins, so each power stays a mean of independent ordinates. Aligning on
+    fitted centres makes the QPO too narrow: by about 0.15 Hz for that of Barret & Vaughan (2012)
+    in 16 s segments. Measure widths with `intrinsic_width` or `track_qpo` instead.
+
+    Parameters
+    ----------
+    data : `stingray.Lightcurve`, `stingray.EventList` or `stingray.DynamicalPowerspectrum`
+    segments : `~astropy.table.Table`
+        The ``time`` and ``x_0`` of the segments to add, from `fit_segments` or `track_qpo` on
+        the same data. Select rows to choose, such as ``segments[segments["detected"]]``. Failed
+        fits are left out, with a warning.
+    segment_size, dt, norm : optional
+        As in `fit_segments`. By default, those that the table was made with.
+
+    Returns
+    -------
+    spectrum
+        For `WhittleFitter` and every function that takes a spectrum, with the arrays ``freq``,
+        ``power`` and ``m``. It covers all frequencies; ``m`` falls at the ends, which only some
+        segments reach.
+
+    Examples
+    --------
+    >>> from astro_whittle import fit_segments, shift_and_add, simulate_drifting_qpo
+    >>> curve, _ = simulate_drifting_qpo(40, 835, 3.2, 0.1, 64, 2**-12, 4000, seed=1)
+    >>> print(shift_and_add(curve, fit_segments(curve, 16, (700, 1000))).m.max())
+    4.0
+    """
+    time, centre = column(segments, "time"), column(segments, "x_0")
+    usable = flags(segments, "success") & np.isfinite(time + centre)
+    if not usable.any():
+        raise ValueError("No row of segments holds a successful fit to align on.")
+    if not usable.all():
+        warnings.warn(
+            f"{(~usable).sum()} of {usable.size} segments have a failed fit, and are left out.",
+            AstropyUserWarning,
+            stacklevel=2,
+        )
+    segment_size = setting(segments, "segment") if segment_size is None else segment_size
+    if segment_size is None and not is_dynamical(data):
+        if time.size < 2:
+            raise ValueError("The table does not tell the length of a segment. Pass segment_size.")
+        segment_size = np.nanmin(np.diff(np.sort(time)))
+    dt = setting(segments, "dt") if dt is None else dt
+    cut = as_segments(data, segment_size, None, dt, norm or setting(segments, "norm") or "leahy")
+    layout, centre = cut.layout, centre[usable]
+    step, n = layout.width[0], layout.freq.size
+    if not np.allclose(np.diff(layout.freq), step, rtol=1e-6):
+        raise ValueError("Shifting needs evenly spaced frequencies. Give the data unrebinned.")
+    if centre.min() < layout.span[0] or centre.max() > layout.span[1]:
+        raise ValueError(f"Some x_0 lie outside the spectrum, {layout.describe_range()}.")
+
+    shifts = np.full(cut.time.size, np.nan)
+    shifts[_rows_at(cut, time[usable])] = np.rint((centre.mean() - centre) / step)
+    total, count, factors = np.zeros(n), np.zeros(n), []
+    for rows, powers, to_fractional in cut.chunks():
+        for row in np.flatnonzero(np.isfinite(shifts[rows] + powers[:, 0])):
+            shift = int(shifts[rows][row])
+            target = slice(max(shift, 0), n + min(shift, 0))
+            total[target] += powers[row, max(-shift, 0) : n - max(shift, 0)]
+            count[target] += 1.0
+            factors.append(to_fractional[row])
+    if not factors:
+        raise ValueError("The segments chosen have no power. Choose others.")
+    factor = 1.0 / float(np.mean(np.reciprocal(factors)))
+    spectrum = replace(
+        layout,
+        power=total / np.maximum(count, 1.0),
+        m=layout.m * count,
+        to_fractional=factor if np.isfinite(factor) else None,
+    )
+    return spectrum.select(count > 0.0)
+
+
+def _rows_at(cut: Segments, time: Array) -> Array:
+    rows = np.minimum(cut.time.searchsorted(time - 0.5 * cut.duration), cut.time.size - 1)
+    if (astray := np.abs(cut.time[rows] - time) > 0.01 * cut.duration).any():
+        raise ValueError(
+            f"No segment of {cut.duration:g} s has its middle at t = {time[astray][0]:.10g} s. "
+            "Give the data and the segment_size that the table was made from."
+        )
+    if np.unique(rows).size < rows.size:
+        raise ValueError("A segment stands twice in the table. Give each once.")
+    return rows

@@ -1,0 +1,202 @@
+"""One fit of a QPO in each segment."""
+
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._engine import status
+from .._engine.arrays import Array
+from .._engine.excess import Windows, highest_excess
+from .._engine.solve import Fits, failed_fits, join_fits
+from .._parallel import Runner, chunk_slices
+from ..fitting.derived import fractional_rms
+from ..fitting.parameters import propagate
+from ..fitting.problem import Problem
+from ..inference.excess import checked_windows
+from ..spectra.segments import Segments, as_segments
+from ..spectra.spectrum import Spectrum
+from .anchors import SURE, anchors
+from .line import CENTRE, FWHM, NOISE, NORM, fit_line, line_problem
+from .picture import Picture, picture_of
+from .tables import TimingTable, column, flags
+
+_PAPER_WIDTHS = (2.0, 10.0)
+_KILOHERTZ = 200.0  # The paper's widths serve for a band that reaches above this.
+
+
+class SegmentTable(TimingTable):
+    """The astropy table that `fit_segments` gives."""
+
+    _picture: Picture | None = None
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the centres on the dynamical spectrum, the norm and the width on three panels.
+
+        A table made by selecting rows no longer holds the spectrum. Returns the figure.
+        """
+        from ..plotting.drift import plot_segments
+
+        names = ("x_0", "norm", "fwhm")
+        series = [(column(self, name), column(self, f"{name}_err")) for name in names]
+        time, good = column(self, "time"), flags(self, "success")
+        return plot_segments(time, series, flags(self, "detected"), good, self._picture, axes)
+
+
+class SegmentFits(NamedTuple):
+    problem: Problem
+    fits: Fits
+    n_sigma: Array
+    powers: Array
+    to_fractional: Array
+
+    @property
+    def detected(self) -> Array:
+        """Either criterion of Barret & Vaughan (2012)."""
+        norm, error = self.fits.values[:, NORM], self.fits.errors[:, NORM]
+        return (norm > 3.0 * error) | (self.n_sigma > 6.0)
+
+
+def fit_segments(
+    data: Any,
+    segment_size: Any,
+    freq_range: Any,
+    *,
+    dt: Any = None,
+    norm: str = "leahy",
+    leakage: bool = True,
+    width_range: Any = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> SegmentTable:
+    """Fit a constant and a Lorentzian to the periodogram of each segment.
+
+    No starting values are needed: a segment starts from the shortest stretch around it that
+    shows the QPO clearly. The continuum must be flat across the band.
+
+    Parameters
+    ----------
+    data : `stingray.Lightcurve`, `stingray.EventList` or `stingray.DynamicalPowerspectrum`
+        Each good time interval is cut into segments from its start; a remainder is not used.
+    segment_size : float, `~astropy.units.Quantity` or None
+        In seconds, rounded to whole time bins. A dynamical spectrum has its own.
+    freq_range : (low, high)
+        The band to fit, in Hz. It should hold the QPO at all times, and no other.
+    dt : float or `~astropy.units.Quantity`, optional
+        The time bin in seconds: for an event list, whose own ``dt`` is the default; or that of
+        the light curve behind a dynamical spectrum, for the binning correction.
+    norm : {"leahy", "frac", "abs"}, optional
+        The normalisation of the results.
+    leakage : bool, optional
+        Whether to correct for leakage and binning, as `LeakageConvolved` does.
+    width_range : (low, high), optional
+        The windows of ``n_sigma``, in Hz. The default is 2 to 10 Hz, or for a band below
+        200 Hz, 0.6 to 3 times the QPO's typical width.
+    workers, executor, progress : optional
+        How the fits run, as in `fit_batch`. They change no number.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        With a ``plot()`` method, and a row for each segment, in seconds and Hz: ``time``, its
+        middle on the clock of ``data``; ``x_0``, ``fwhm``, ``norm``, ``noise`` and the
+        fractional ``rms``, each with its ``_err``; ``n_sigma``, the highest excess that overlaps
+        the line (see `excess_significance`); ``detected``, if ``norm`` is over 3 times its error
+        or ``n_sigma`` over 6; ``success`` and ``message``.
+
+    Examples
+    --------
+    >>> from astro_whittle import fit_segments, simulate_drifting_qpo
+    >>> curve, _ = simulate_drifting_qpo(40, 835, 3.2, 0.1, 64, 2**-12, 4000, seed=1)
+    >>> segments = fit_segments(curve, 16, (700, 1000))
+    >>> print(segments["time"].tolist(), segments["detected"].all())
+    [8.0, 24.0, 40.0, 56.0] True
+    """
+    runner = Runner(workers, executor, progress)
+    segments = as_segments(data, segment_size, freq_range, dt, norm)
+    found = fit_each(segments, leakage, width_range, runner)
+    fits, layout = found.fits, segments.layout
+    columns = {"time": segments.time}
+    for name, index in (("x_0", CENTRE), ("fwhm", FWHM), ("norm", NORM), ("noise", NOISE)):
+        columns[name], columns[f"{name}_err"] = fits.values[:, index], fits.errors[:, index]
+    rms, slopes = fractional_rms(
+        columns["norm"], columns["x_0"], columns["fwhm"], found.to_fractional
+    )
+    columns["rms"] = rms
+    columns["rms_err"] = propagate(np.transpose(slopes), fits.covariance[:, NORM:, NORM:])
+    columns |= {"n_sigma": found.n_sigma, "detected": found.detected, "success": fits.success}
+    columns["message"] = np.array([status.MESSAGES[code] for code in fits.status])
+    table = SegmentTable(columns, meta=settings_of(segments))
+    table._picture = picture_of(layout, segments.time, segments.duration, found.powers)
+    return table
+
+
+def settings_of(segments: Segments) -> dict[str, Any]:
+    """What a table must record for `shift_and_add` and `frequency_periodogram`."""
+    layout = segments.layout
+    known = {"segment": segments.duration, "dt": layout.dt, "norm": layout.norm}
+    return {name: value for name, value in known.items() if value is not None}
+
+
+def fit_each(segments: Segments, leakage: bool, width_range: Any, runner: Runner) -> SegmentFits:
+    layout = segments.layout
+    problem = line_problem(layout, leakage)
+    all_powers, to_fractional = segments.read()
+    filled = np.flatnonzero(np.isfinite(all_powers[:, 0]))
+    powers = all_powers[filled] if filled.size < len(all_powers) else all_powers
+    level = np.average(powers, axis=1, weights=layout.m)[:, None]
+    lines = anchors(layout, segments.time[filled], segments.duration, powers / level)
+    starts = np.stack([np.hstack([level, line]) for line in lines], axis=1)
+    starts[..., NORM] *= level
+    if leakage and layout.dt:
+        starts[..., NORM] /= np.sinc(starts[..., CENTRE] * layout.dt) ** 2
+    widths = _excess_widths(layout, width_range, float(np.median(starts[:, 0, FWHM])))
+    chunks = runner.map(
+        partial(_fit_chunk, problem, checked_windows(layout, widths)),
+        chunk_slices(filled.size, layout.freq.size, most=16),
+        lambda rows: (powers[rows], starts[rows]),
+    )
+    fits = failed_fits(len(all_powers), 4, status.BAD_POWERS)
+    fits.put(filled, join_fits([chunk[0] for chunk in chunks]))
+    n_sigma = np.full(len(all_powers), np.nan)
+    n_sigma[filled] = np.concatenate([chunk[1] for chunk in chunks])
+    return SegmentFits(problem, fits, n_sigma, all_powers, to_fractional)
+
+
+def _excess_widths(layout: Spectrum, width_range: Any, typical: float) -> tuple[float, float]:
+    if width_range is not None:
+        return layout.in_hertz(width_range, "width_range")
+    low, high = layout.span
+    if high > _KILOHERTZ and layout.width.max() <= _PAPER_WIDTHS[1] < high - low:
+        return _PAPER_WIDTHS
+    return 0.6 * typical, max(3.0 * typical, layout.width.max())
+
+
+def _fit_chunk(problem: Problem, windows: Windows, task: tuple[Array, Array]) -> tuple[Fits, Array]:
+    powers, starts = task
+    fits = fit_line(problem, powers, starts[:, 0])
+    # A segment that shows a clear line away from its stretch's is fitted from there too.
+    apart = np.abs(starts[:, 1, CENTRE] - fits.values[:, CENTRE]) > starts[:, 1, FWHM]
+    if (rows := np.flatnonzero(apart | (~fits.success & np.isfinite(starts[:, 1, FWHM])))).size:
+        again = fit_line(problem, powers, starts[rows, 1], rows)
+        # Noise has a whole band to peak in, so a distant line must be much the better one.
+        distance = np.abs(again.values[:, CENTRE] - starts[rows, 0, CENTRE])
+        distant = distance > 3.0 * np.maximum(again.values[:, FWHM], starts[rows, 0, FWHM])
+        lower = np.flatnonzero(again.statistic + SURE * distant < fits.statistic[rows])
+        fits.put(rows[lower], again.take(lower))
+    bins = problem.spectrum.bins
+    n_sigma = [
+        highest_excess(_overlapping(windows, bins.freq, *line), bins, power)[0]
+        for power, line in zip(powers, fits.values[:, [CENTRE, FWHM]], strict=True)
+    ]
+    return fits, np.array(n_sigma)
+
+
+def _overlapping(windows: Windows, freq: Array, centre: float, fwhm: float) -> Windows:
+    """The windows that hold a bin of the line's core."""
+    low, high = np.abs(freq - [[centre - 0.5 * fwhm], [centre + 0.5 * fwhm]]).argmin(axis=1)
+    first = np.arange(freq.size)
+    shortest = np.maximum(windows.shortest, low + 1 - first)
+    return Windows(shortest, np.where(first <= high, windows.longest, 0))

@@ -1,0 +1,64 @@
+"""Tables of plain numbers in seconds and hertz, which take their units into a file."""
+
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.table import QTable, Table
+
+from .._engine.arrays import Array
+
+_UNITS = {
+    "time": u.s,
+    "segment_size": u.s,
+    "exposure": u.s,
+    "x_0": u.Hz,
+    "fwhm": u.Hz,
+    "fwhm_detected": u.Hz,
+    "freq_low": u.Hz,
+    "freq_high": u.Hz,
+}
+
+
+class TimingTable(QTable):
+    """A table whose times are in seconds, and whose frequencies are in Hz."""
+
+    def write(self, *args: Any, **kwargs: Any) -> None:
+        """As `astropy.table.Table.write`, with the units of the columns."""
+        table = Table(self, copy=True)
+        for name in table.colnames:
+            table[name].unit = table[name].unit or _UNITS.get(name.removesuffix("_err"))
+        table.write(*args, **kwargs)
+
+
+def column(table: Any, name: str) -> Array:
+    """A column of a user's table, in seconds or Hz. Masked entries are NaN."""
+    if name not in names_of(table):
+        raise ValueError(
+            f"segments has no column {name!r}. Give the table of fit_segments or of track_qpo."
+        )
+    values = table[name]
+    unit, wanted = getattr(values, "unit", None), _UNITS.get(name.removesuffix("_err"))
+    scale = 1.0 if unit is None or wanted is None else unit.to(wanted)
+    plain = np.array(getattr(values, "unmasked", values), dtype=float)
+    return np.where(getattr(values, "mask", False), np.nan, plain * scale)
+
+
+def names_of(table: Any) -> list[str]:
+    if not hasattr(table, "keys"):
+        raise TypeError(
+            f"segments must be a table, not a {type(table).__name__}. Give that of fit_segments, "
+            "or the .table of track_qpo."
+        )
+    return list(table.keys())
+
+
+def flags(table: Any, name: str) -> Any:
+    """A column of truth values; all true if there is none."""
+    return column(table, name) == 1.0 if name in names_of(table) else True
+
+
+def setting(table: Any, name: str) -> Any:
+    """What the table records of how it was made, or None. FITS changes the case of a key."""
+    meta = {str(key).lower(): value for key, value in getattr(table, "meta", {}).items()}
+    return meta.get(name)

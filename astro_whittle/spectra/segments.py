@@ -1,0 +1,167 @@
+"""The periodograms of successive segments, from any of stingray's time-resolved objects."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.utils.exceptions import AstropyUserWarning
+from scipy import fft
+
+from .._engine.arrays import Array
+from .._parallel import chunk_slices
+from .._units import positive_number
+from .slicing import Slices, slice_events, slice_lightcurve
+from .spectrum import Spectrum, checked_norm, fractional_factor
+from .stingray_input import column_times, stingray_classes
+from .validate import Batch, usable_rows
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Segments on common bins. Their powers are made when they are asked for."""
+
+    layout: Spectrum  # without powers
+    time: Array  # the middle of each
+    duration: float  # longer than ``layout.segment_size`` where periodograms were averaged
+    #: Gives rows of powers, and for each the factor that makes them fractional.
+    _rows: Callable[[slice], tuple[Array, Array]]
+    _row_size: int
+
+    def chunks(self) -> Iterator[tuple[slice, Array, Array]]:
+        """(rows, powers, factors to fractional) in turn. An empty segment's powers are NaN."""
+        n_empty = 0
+        for rows in chunk_slices(self.time.size, self._row_size):
+            powers, to_fractional = self._rows(rows)
+            empty = ~usable_rows(powers, self.layout.m)
+            powers[empty] = np.nan
+            n_empty += int(empty.sum())
+            yield rows, powers, to_fractional
+        if n_empty == self.time.size:
+            raise ValueError(
+                "No segment has any power: the counts are all zero, or constant. Check the "
+                "data and their good time intervals."
+            )
+        if n_empty:
+            warnings.warn(
+                f"{n_empty} of {self.time.size} segments have no power: their counts are zero or "
+                "constant. They are treated as gaps.",
+                AstropyUserWarning,
+                stacklevel=2,
+            )
+
+    def read(self) -> tuple[Array, Array]:
+        """All that `chunks` gives, joined."""
+        powers = np.empty((self.time.size, self.layout.freq.size))
+        to_fractional = np.empty(self.time.size)
+        for rows, powers[rows], to_fractional[rows] in self.chunks():  # noqa: B007
+            pass
+        return powers, to_fractional
+
+
+def is_dynamical(data: Any) -> bool:
+    return "DynamicalPowerspectrum" in stingray_classes(data)
+
+
+def as_segments(data: Any, segment_size: Any, freq_range: Any, dt: Any, norm: Any) -> Segments:
+    """Cut ``data`` into segments. A dynamical spectrum needs no ``segment_size``."""
+    classes, norm = stingray_classes(data), checked_norm(norm)
+    dt = None if dt is None else positive_number(dt, "dt", u.s)
+    if segment_size is not None or not is_dynamical(data):
+        segment_size = positive_number(segment_size, "segment_size", u.s)
+    if is_dynamical(data):
+        return _from_dynamical(data, segment_size, freq_range, dt, norm)
+    if "Lightcurve" in classes:
+        return _from_slices(slice_lightcurve(data, segment_size, dt), freq_range, norm)
+    if "EventList" in classes:
+        return _from_slices(slice_events(data, segment_size, dt), freq_range, norm)
+    raise TypeError(
+        "data must be a stingray Lightcurve, EventList or DynamicalPowerspectrum, not a "
+        f"{type(data).__name__}. read_lightcurve reads one from a file."
+    )
+
+
+def _require_below_nyquist(layout: Spectrum, freq_range: Any, nyquist: float) -> None:
+    if freq_range is None:
+        return
+    ends = [end for end in layout.in_hertz(freq_range, "freq_range") if end < np.inf]
+    if max(ends) > nyquist * (1.0 + 1e-9):
+        raise ValueError(
+            f"freq_range reaches {max(ends):g} Hz, above the Nyquist frequency of {nyquist:g} Hz. "
+            "Lower it, or use data with shorter time bins (dt)."
+        )
+
+
+def _from_slices(slices: Slices, freq_range: Any, norm: str) -> Segments:
+    n, dt = slices.n_bins, slices.dt
+    size, index = n * dt, np.arange(1, (n + 1) // 2)
+    ones = np.ones(index.size)
+    layout = Spectrum(
+        index / size,
+        np.empty((0, index.size)),
+        ones,
+        ones / size,
+        ones.astype(np.int64),
+        size,
+        dt,
+        norm,
+    )
+    _require_below_nyquist(layout, freq_range, 0.5 / dt)
+    band = layout.band(freq_range)
+
+    def rows(chosen: slice) -> tuple[Array, Array]:
+        counts, variances = slices.read(chosen)
+        rates = counts.sum(axis=1) / size
+        varies = (rates > 0.0) & (np.ptp(counts, axis=1) > 0.0)
+        factors, to_fractional = np.full((2, len(counts)), np.nan)
+        for row in np.flatnonzero(varies):
+            variance = None if variances is None else variances[row] / dt
+            to_fractional[row] = fractional_factor(norm, rates[row], size, variance)
+            factors[row] = fractional_factor("none", rates[row], size)
+        amplitudes = fft.rfft(counts, axis=1)[:, 1:][:, band]
+        powers = amplitudes.real**2 + amplitudes.imag**2
+        return powers * (factors / to_fractional)[:, None], to_fractional
+
+    return Segments(layout.select(band), slices.start + 0.5 * size, size, rows, n)
+
+
+def _from_dynamical(
+    data: Any, segment_size: float | None, freq_range: Any, dt: float | None, norm: str
+) -> Segments:
+    whole = Batch(data, None, 1, None).layout
+    size, top = whole.segment_size, whole.span[1]
+    duration = max(float(data.dt), size or 0.0)
+    if not size:
+        raise ValueError("The DynamicalPowerspectrum has no segment_size. Make it from data.")
+    if segment_size and min(abs(segment_size / own - 1.0) for own in (size, duration)) > 0.01:
+        raise ValueError(
+            f"segment_size is {segment_size:g} s, but the DynamicalPowerspectrum was made with "
+            f"{size:g} s. Give that, or give the light curve."
+        )
+    if dt and (abs(dt / (whole.dt or dt) - 1.0) > 0.01 or whole.freq[-1] > 0.5 / dt):
+        raise ValueError(
+            f"dt = {dt:g} s is not the time bin behind this DynamicalPowerspectrum, whose "
+            f"frequencies run to {top:g} Hz. Give the light curve's dt."
+        )
+    dt = dt or whole.dt
+    _require_below_nyquist(whole, freq_range, 0.5 / dt if dt else top + whole.width[-1])
+    batch = Batch(data, None, 1, freq_range)
+    scale, to_fractional = 1.0, whole.to_fractional
+    if norm != whole.norm:
+        wanted = fractional_factor(norm, whole.rate, size)
+        if not (wanted and to_fractional):
+            raise ValueError(
+                f"The DynamicalPowerspectrum lacks the count rate that would convert it from "
+                f"{whole.norm!r} to {norm!r} normalisation. Pass norm={whole.norm!r}."
+            )
+        scale, to_fractional = to_fractional / wanted, wanted
+
+    def rows(chosen: slice) -> tuple[Array, Array]:
+        powers, mask = batch.rows(chosen)
+        powers = powers * scale if mask is None else np.where(mask, np.nan, powers * scale)
+        return powers, np.full(len(powers), to_fractional or np.nan)
+
+    layout = replace(batch.layout, dt=dt, norm=norm, to_fractional=to_fractional)
+    return Segments(layout, column_times(data), duration, rows, layout.freq.size)

@@ -1,0 +1,134 @@
+"""Cut a light curve or an event list into segments that lie inside its good time intervals."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._engine.arrays import Array
+
+_SLACK = 0.01  # of a bin: how far a time stamp may lie from its place
+_FEWEST_BINS = 8
+_MOST_BINS = 2**26
+
+
+class Slices(NamedTuple):
+    start: Array  # the lower edge of each segment
+    n_bins: int
+    dt: float
+    #: Gives rows of counts, and the variance of a bin in each if they are not Poisson.
+    read: Callable[[slice], tuple[Array, Array | None]]
+
+
+def _bins_a_segment(segment_size: float, dt: float) -> int:
+    n_bins = round(segment_size / dt)
+    if not _FEWEST_BINS <= n_bins <= _MOST_BINS:
+        raise ValueError(
+            f"A segment of {segment_size:g} s holds {n_bins} bins of dt = {dt:g} s. Choose "
+            f"segment_size and dt for {_FEWEST_BINS} to {_MOST_BINS:,} bins."
+        )
+    return n_bins
+
+
+def _times_and_gti(data: Any, half_bin: float) -> tuple[Array, Array, float]:
+    """The times and good intervals, counted from an origin that comes last."""
+    if data.time is None or not len(data.time):
+        raise ValueError(f"The {type(data).__name__} is empty.")
+    time = np.asarray(data.time)
+    gti = data.gti
+    if gti is None or not len(gti):
+        gti = [[time.min() - half_bin, time.max() + half_bin]]
+    gti = np.asarray(gti).reshape(-1, 2)
+    return time, gti[np.argsort(gti[:, 0])], float(np.spacing(np.abs(gti).max().astype(float)))
+
+
+def _too_long(segment_size: float, longest: float) -> ValueError:
+    return ValueError(
+        f"segment_size ({segment_size:g} s) is longer than every good time interval: the longest "
+        f"is {longest:g} s. Shorten it."
+    )
+
+
+def slice_lightcurve(curve: Any, segment_size: float, given_dt: float | None) -> Slices:
+    if np.ndim(curve.dt) and np.ptp(curve.dt) > 1e-9 * np.max(curve.dt):
+        raise ValueError("The light curve's bins are uneven in width. Rebin it to one dt.")
+    dt = float(np.ravel(curve.dt)[0])
+    if given_dt and abs(given_dt / dt - 1.0) > 1e-6:
+        raise ValueError(
+            f"The light curve has bins of {dt:g} s, but dt is {given_dt:g} s. Leave dt out, or "
+            "rebin the light curve."
+        )
+    n = _bins_a_segment(segment_size, dt)
+    time, gti, rounding = _times_and_gti(curve, 0.5 * dt)
+    slack = _SLACK * dt + 2.0 * rounding
+    first_bins: list[int] = []
+    longest = 0
+    for start, stop in gti:
+        first, last = time.searchsorted([start + 0.5 * dt - slack, stop - 0.5 * dt + slack])
+        _require_even(time[first:last], dt, slack)
+        first_bins += range(first, last - n + 1, n)
+        longest = max(longest, last - first)
+    if not first_bins:
+        raise _too_long(segment_size, longest * dt)
+    counts = np.asarray(curve.counts)
+    errors = np.asarray(curve.counts_err) if curve.err_dist == "gauss" else None
+
+    def read(rows: slice) -> tuple[Array, Array | None]:
+        firsts = first_bins[rows]
+        values = np.array([counts[first : first + n] for first in firsts], dtype=float)
+        if not np.isfinite(values).all():
+            row, place = np.argwhere(~np.isfinite(values))[0]
+            raise ValueError(
+                f"The light curve is not finite at t = {time[firsts[row] + place]:.10g} s, in good "
+                "time. Leave such bins out of its gti, as read_lightcurve does."
+            )
+        if errors is None:
+            return values, None
+        return values, np.array([errors[first : first + n].mean() for first in firsts]) ** 2
+
+    return Slices(time[first_bins].astype(float) - 0.5 * dt, n, dt, read)
+
+
+def _require_even(time: Array, dt: float, slack: float) -> None:
+    uneven = ~(np.abs(np.diff(time) - dt) <= 2.0 * slack)
+    if uneven.any():
+        row = uneven.argmax()
+        raise ValueError(
+            f"The times are unevenly spaced: a step of {time[row + 1] - time[row]:g} s follows t = "
+            f"{time[row]:.10g} s, in bins of {dt:g} s. Sort and rebin them, and leave any gap "
+            "out of the good time intervals."
+        )
+
+
+def slice_events(events: Any, segment_size: float, given_dt: float | None) -> Slices:
+    dt = given_dt or float(events.dt or 0.0)
+    if not dt > 0.0:
+        raise ValueError(
+            "An event list needs dt, the time bin in seconds. Pass one whose Nyquist frequency, "
+            "1 / (2 dt), lies well above the band."
+        )
+    n = _bins_a_segment(segment_size, dt)
+    time, gti, rounding = _times_and_gti(events, 0.0)
+    if not (time[1:] >= time[:-1]).all():
+        if not np.isfinite(time).all():
+            raise ValueError("Some event times are not finite. Remove those events.")
+        time = np.sort(time)
+    size, lengths = n * dt, gti[:, 1] - gti[:, 0]
+    fitting = np.floor((lengths + _SLACK * dt + 2.0 * rounding) / size).astype(int)
+    if not (fitting > 0).any():
+        raise _too_long(segment_size, lengths.max())
+    starts = np.concatenate(
+        [a + size * np.arange(k) for a, k in zip(gti[:, 0], fitting, strict=True)]
+    )
+    # Times on a clock's ticks sit on the bins' edges, where rounding would shift some a bin down.
+    nudge = min(2.0 * rounding + 1e-9 * dt, 0.25 * dt)
+
+    def read(rows: slice) -> tuple[Array, None]:
+        counts = np.empty((len(starts[rows]), n))
+        for row, start in zip(counts, starts[rows] - nudge, strict=True):
+            first, last = time.searchsorted([start, start + size])
+            bins = ((time[first:last] - start) / dt).astype(np.int64)
+            row[:] = np.bincount(np.minimum(bins, n - 1), minlength=n)
+        return counts, None
+
+    return Slices(starts.astype(float), n, dt, read)
