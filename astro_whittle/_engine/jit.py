@@ -43,12 +43,11 @@ def inner(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def vectorised(function: Callable[..., Any]) -> Callable[..., Any]:
-    """As `inner`, for a function that loops over bins."""
-    return register_jitable(**_VECTOR)(function)
+    """As `inner`, for a loop over bins or the body of one.
 
-
-def formula(function: Callable[..., Any]) -> Callable[..., Any]:
-    """As `inner`, for the body of such a loop."""
+    Unless it is inlined, a process that compiles it and one that loads it from the cache call
+    different copies, which round differently.
+    """
     return register_jitable(**_VECTOR, forceinline=True)(function)
 
 

@@ -8,7 +8,7 @@ from . import leaked_line, shapes
 from .arrays import Array
 from .bins import RULE_DISTANCE, RULE_NODES, Bins
 from .dead_time import add_dead_time_noise
-from .jit import formula, inner, pasted, vectorised
+from .jit import inner, pasted, vectorised
 from .leaked_line import LeakTables, binned_term, image_term, line_constants, line_rows
 from .plan import FIRST_ROW, FIRST_VALUE, KIND, LEAKED, N_VALUES, Plan
 from .shapes import bending_power_law, line_parameters, lorentzian, power_law
@@ -81,7 +81,7 @@ def move_point(
                 point.poles[c, r] = constants[r]
 
 
-@formula
+@vectorised
 def _add(rows: Array, row: int, j: int, terms: tuple[float, ...]) -> None:
     rows[0, j] += terms[0]
     rows[row, j] += terms[1]
@@ -89,7 +89,7 @@ def _add(rows: Array, row: int, j: int, terms: tuple[float, ...]) -> None:
     rows[row + 2, j] += terms[3]
 
 
-@formula
+@vectorised
 def _store(rows: Array, row: int, j: int, terms: tuple[float, ...]) -> None:
     rows[0, j] += terms[0]
     rows[row, j], rows[row + 1, j], rows[row + 2, j] = terms[1], terms[2], terms[3]
