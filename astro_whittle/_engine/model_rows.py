@@ -16,8 +16,8 @@ from .shapes import bending_power_law, line_parameters, lorentzian, power_law
 BLOCK = 512
 
 for _formula in (lorentzian, power_law, bending_power_law, image_term, binned_term, line_rows):
-    formula(_formula)
-formula(leaked_line.reciprocal)
+    vectorised(_formula)
+vectorised(leaked_line.reciprocal)
 inner(leaked_line.scaled_exp_integral)
 inner(leaked_line.log_reference)
 inner(line_constants)
