@@ -1,5 +1,6 @@
 """The width of a QPO in the limit of short segments, as Barret & Vaughan (2012) find it."""
 
+import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -7,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from astropy import units as u
+from astropy.utils.exceptions import AstropyUserWarning
 
 from .._engine import status
 from .._engine.arrays import Array
 from .._engine.solve import Fits
 from .._parallel import Runner
 from .._report import Report, Summary, format_measurement
-from .._units import whole_number
+from .._units import positive_number, whole_number
 from ..fitting.problem import Problem
-from ..fitting.single import warn_of
 from ..inference.monte_carlo import Trials, run_trials
 from ..spectra.segments import as_segments, is_dynamical
 from .line import CENTRE, FWHM, fit_line
@@ -156,7 +157,9 @@ def intrinsic_width(
             "A DynamicalPowerspectrum has one segment length, and intrinsic_width needs several. "
             "Give the light curve or the event list."
         )
-    wanted = np.unique(u.Quantity(segment_sizes, u.s).value)
+    is_list = np.iterable(segment_sizes) and not isinstance(segment_sizes, str)
+    listed = segment_sizes if is_list else [segment_sizes]
+    wanted = sorted({positive_number(size, "Each of segment_sizes", u.s) for size in listed})
     cuts = {(c := as_segments(data, size, freq_range, dt, norm)).duration: c for size in wanted}
     if len(cuts) < 2:
         raise ValueError(f"segment_sizes must hold two or more lengths, not {segment_sizes!r}.")
@@ -193,7 +196,8 @@ def intrinsic_width(
             f"The width at T = 0 is not measured: w² = {square:.3g} +/- {square_err:.2g} Hz². "
             "Use shorter segments, more data, or track_qpo."
         )
-    warn_of(doubts)
+    for doubt in doubts:
+        warnings.warn(doubt, AstropyUserWarning, stacklevel=2)
     fwhm, raw = np.sqrt([x if x > 0.0 else np.nan for x in (square, solver[0] @ means**2)])
     fwhm_err, x_0 = 0.5 * square_err / fwhm, _mean_centre(samples)
     table = {
