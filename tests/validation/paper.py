@@ -3,7 +3,9 @@
 import argparse
 from pathlib import Path
 
+import paper_alignment
 import paper_averages
+import paper_drift
 import paper_leakage
 import paper_lightcurves
 import paper_single
@@ -17,7 +19,10 @@ PARTS = {
     "3": paper_averages.bias_by_m,
     "4": paper_averages.histograms,
     "5": paper_averages.norm_bias_by_method,
+    "6": paper_drift.parameters_by_time,
+    "7": paper_drift.wander_and_width,
     "8": paper_leakage.broadening_by_segment_size,
+    "C": paper_alignment.narrowing_by_segment_size,
     "lightcurves": paper_lightcurves.comparison,
 }
 

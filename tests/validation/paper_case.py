@@ -23,10 +23,39 @@ class Sizes(NamedTuple):
     curves: int
     segment_sizes: tuple[int, ...]
     averages: tuple[int, ...]
+    drift_duration: int
+    width_segments: tuple[int, ...]
+    width_sims: int
+    aligned_curves: int
+    aligned_segments: tuple[int, ...]
 
 
-FULL = Sizes(128, 128, 32, 128, tuple(range(8, 49, 4)), tuple(range(4, 65, 4)))
-QUICK = Sizes(8, 32, 16, 1, (8, 16), (4, 64))
+FULL = Sizes(
+    set_size=128,
+    single_sets=128,
+    averaged_sets=32,
+    curves=128,
+    segment_sizes=tuple(range(8, 49, 4)),
+    averages=tuple(range(4, 65, 4)),
+    drift_duration=3072,
+    width_segments=tuple(range(8, 61, 4)),
+    width_sims=2000,
+    aligned_curves=96,
+    aligned_segments=(8, 16, 24, 32),
+)
+QUICK = Sizes(
+    set_size=8,
+    single_sets=32,
+    averaged_sets=16,
+    curves=1,
+    segment_sizes=(8, 16),
+    averages=(4, 64),
+    drift_duration=768,
+    width_segments=(8, 16, 32, 60),
+    width_sims=100,
+    aligned_curves=10,
+    aligned_segments=(16,),
+)
 
 
 def qpo_model(norm=NORM, fwhm=WIDTH):

@@ -5,14 +5,18 @@ Each tolerance is four sampling errors, plus the rounding of the published value
 
 import numpy as np
 import paper
+import paper_drift
 import paper_lightcurves
 import pytest
+from paper_alignment import alignment_changes
 from paper_case import QUICK
 from paper_leakage import broadening
-from paper_sample import mean_of
+from paper_sample import Estimate, mean_of
 from paper_single import mean_detection_ratio
 from paper_studies import averaged_fits, least_squares_fits, mean_excess, single_fits
 from scipy import stats
+
+from astro_whittle import frequency_periodogram
 
 SIGMAS = 4
 
@@ -72,6 +76,30 @@ def test_light_curves_give_what_drawn_spectra_give(segment_size):
             photon_noise = 2 / np.sqrt(paper_lightcurves.RATE * segment_size)
             drawn = drawn._replace(value=np.hypot(drawn.value, photon_noise))
         assert abs(curves.sigmas_from(drawn)) < limit, name
+
+
+def test_segments_of_a_drifting_qpo():
+    segments = paper_drift.segment_fits(8, QUICK)
+    good = segments[segments["success"]]
+    assert_between(mean_of(good["norm"]), 19, 19 * 1.03)
+    assert_between(mean_of(good["norm"] / good["norm_err"]), 3.35, 3.45)
+    assert_between(mean_of(good["fwhm"]), 3.29 - 0.08, 3.29 + 0.08)
+
+
+def test_frequency_walks_at_random():
+    result = frequency_periodogram(paper_drift.segment_fits(16, QUICK))
+    assert_between(paper_drift.wander_estimates(result)[0], 2, 2)
+
+
+def test_intrinsic_quality_factor():
+    found = paper_drift.width_fit(QUICK)
+    assert_between(Estimate(found.q, found.q_err), 258.5, 259.5)
+
+
+def test_shift_and_add_narrows_the_line():
+    change = alignment_changes(QUICK)[16]["w"]
+    assert_between(change, -0.155, -0.145)
+    assert change.value < -SIGMAS * change.error
 
 
 def test_jackknife_error_is_the_standard_error_of_a_linear_statistic():
