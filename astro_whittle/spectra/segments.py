@@ -30,23 +30,27 @@ class Segments:
     _rows: Callable[[slice], tuple[Array, Array]]
     _row_size: int
 
-    def chunks(self) -> Iterator[tuple[slice, Array, Array]]:
-        """(rows, powers, factors to fractional) in turn. An empty segment's powers are NaN."""
-        n_empty = 0
+    def chunks(self, wanted: Array | None = None) -> Iterator[tuple[slice, Array, Array]]:
+        """(rows, powers, factors to fractional) in turn. An empty segment's powers are NaN.
+
+        Only the segments that the mask ``wanted`` picks are reported if they are empty.
+        """
+        wanted = np.ones(self.time.size, bool) if wanted is None else wanted
+        n_empty, n_wanted = 0, int(wanted.sum())
         for rows in chunk_slices(self.time.size, self._row_size):
             powers, to_fractional = self._rows(rows)
             empty = ~usable_rows(powers, self.layout.m)
             powers[empty] = np.nan
-            n_empty += int(empty.sum())
+            n_empty += int(empty[wanted[rows]].sum())
             yield rows, powers, to_fractional
-        if n_empty == self.time.size:
+        if n_empty == n_wanted:
             raise ValueError(
                 "No segment has any power: the counts are all zero, or constant. Check the "
                 "data and their good time intervals."
             )
         if n_empty:
             warnings.warn(
-                f"{n_empty} of {self.time.size} segments have no power: their counts are zero or "
+                f"{n_empty} of {n_wanted} segments have no power: their counts are zero or "
                 "constant. They are treated as gaps.",
                 AstropyUserWarning,
                 stacklevel=2,
@@ -94,6 +98,19 @@ def _require_below_nyquist(layout: Spectrum, freq_range: Any, nyquist: float) ->
         )
 
 
+def _require_normalisable(rate: float, variance: float | None, start: float) -> None:
+    if not rate > 0.0:
+        raise ValueError(
+            f"The mean rate is {rate:.3g} in the segment from t = {start:.10g} s, and powers are "
+            "normalised by it. If a background or the mean was subtracted, add it back."
+        )
+    if variance is not None and not 0.0 < variance < np.inf:
+        raise ValueError(
+            f"The Gaussian errors are zero or not finite in the segment from t = {start:.10g} s, "
+            "and Leahy powers are divided by them. Mend them, or pass norm='frac'."
+        )
+
+
 def _from_slices(slices: Slices, freq_range: Any, norm: str) -> Segments:
     n, dt = slices.n_bins, slices.dt
     size, index = n * dt, np.arange(1, (n + 1) // 2)
@@ -114,10 +131,10 @@ def _from_slices(slices: Slices, freq_range: Any, norm: str) -> Segments:
     def rows(chosen: slice) -> tuple[Array, Array]:
         counts, variances = slices.read(chosen)
         rates = counts.sum(axis=1) / size
-        varies = (rates > 0.0) & (np.ptp(counts, axis=1) > 0.0)
         factors, to_fractional = np.full((2, len(counts)), np.nan)
-        for row in np.flatnonzero(varies):
-            variance = None if variances is None else variances[row] / dt
+        for row in np.flatnonzero(np.ptp(counts, axis=1) > 0.0):
+            variance = None if variances is None or norm != "leahy" else variances[row] / dt
+            _require_normalisable(rates[row], variance, slices.start[chosen][row])
             to_fractional[row] = fractional_factor(norm, rates[row], size, variance)
             factors[row] = fractional_factor("none", rates[row], size)
         amplitudes = fft.rfft(counts, axis=1)[:, 1:][:, band]
@@ -125,6 +142,17 @@ def _from_slices(slices: Slices, freq_range: Any, norm: str) -> Segments:
         return powers * (factors / to_fractional)[:, None], to_fractional
 
     return Segments(layout.select(band), slices.start + 0.5 * size, size, rows, n)
+
+
+def _require_distinct(powers: Array, time: Array) -> None:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = powers[1:] / powers[:-1]
+        copies = np.ptp(ratios, axis=1) < 1e-6 * ratios[:, 0]
+    if powers.shape[1] > 1 and copies.any():
+        raise ValueError(
+            f"The column at t = {time[1:][copies][0]:.10g} s is a copy of the one before: "
+            "rebin_time fills gaps that way. Use rebin_by_n_intervals, or longer segments."
+        )
 
 
 def _from_dynamical(
@@ -147,7 +175,14 @@ def _from_dynamical(
         )
     dt = dt or whole.dt
     _require_below_nyquist(whole, freq_range, 0.5 / dt if dt else top + whole.width[-1])
-    batch = Batch(data, None, 1, freq_range)
+    batch, time = Batch(data, None, 1, freq_range), column_times(data)
+    if len(batch) != time.size:
+        raise ValueError(
+            f"The DynamicalPowerspectrum has {len(batch)} columns but {time.size} times: stingray "
+            "leaves out segments without counts. Give the light curve or the event list."
+        )
+    if duration > 1.01 * size:
+        _require_distinct(batch.rows(slice(None))[0][:, :64], time)
     scale, to_fractional = 1.0, whole.to_fractional
     if norm != whole.norm:
         wanted = fractional_factor(norm, whole.rate, size)
@@ -164,4 +199,4 @@ def _from_dynamical(
         return powers, np.full(len(powers), to_fractional or np.nan)
 
     layout = replace(batch.layout, dt=dt, norm=norm, to_fractional=to_fractional)
-    return Segments(layout, column_times(data), duration, rows, layout.freq.size)
+    return Segments(layout, time, duration, rows, layout.freq.size)

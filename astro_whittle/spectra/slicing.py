@@ -31,15 +31,24 @@ def _bins_a_segment(segment_size: float, dt: float) -> int:
 
 
 def _times_and_gti(data: Any, half_bin: float) -> tuple[Array, Array, float]:
-    """The times and good intervals, counted from an origin that comes last."""
+    """The times, the good intervals in order, and the rounding of a float64 on that clock."""
     if data.time is None or not len(data.time):
         raise ValueError(f"The {type(data).__name__} is empty.")
     time = np.asarray(data.time)
+    time = time.astype(np.promote_types(time.dtype, float), copy=False)
     gti = data.gti
     if gti is None or not len(gti):
         gti = [[time.min() - half_bin, time.max() + half_bin]]
-    gti = np.asarray(gti).reshape(-1, 2)
-    return time, gti[np.argsort(gti[:, 0])], float(np.spacing(np.abs(gti).max().astype(float)))
+    # With intervals of a wider type, every search would copy the times.
+    gti = np.asarray(gti, dtype=time.dtype).reshape(-1, 2)
+    gti = gti[np.argsort(gti[:, 0])]
+    rounding = float(np.spacing(np.abs(gti).max().astype(float)))
+    if (overlaps := gti[:-1, 1] - gti[1:, 0] > 2.0 * (_SLACK * half_bin + rounding)).any():
+        raise ValueError(
+            f"Good time intervals overlap at t = {gti[1:, 0][overlaps][0]:.10g} s, so photons "
+            "would count twice. Merge them."
+        )
+    return time, gti, rounding
 
 
 def _too_long(segment_size: float, longest: float) -> ValueError:
@@ -113,6 +122,12 @@ def slice_events(events: Any, segment_size: float, given_dt: float | None) -> Sl
         if not np.isfinite(time).all():
             raise ValueError("Some event times are not finite. Remove those events.")
         time = np.sort(time)
+    given = np.asarray(events.time).dtype
+    if (tick := np.spacing(np.abs(time[[0, -1]]).max().astype(given))) > 0.5 * dt:
+        raise ValueError(
+            f"As {given}, the event times resolve only {tick:.2g} s: too coarse for dt = {dt:g} "
+            "s. Read them at their full precision, or raise dt."
+        )
     size, lengths = n * dt, gti[:, 1] - gti[:, 0]
     fitting = np.floor((lengths + _SLACK * dt + 2.0 * rounding) / size).astype(int)
     if not (fitting > 0).any():
