@@ -22,13 +22,16 @@ def picture_of(layout: Spectrum, time: Array, duration: float, powers: Array) ->
     merged = np.add.reduceat(powers, starts, axis=1) / np.diff(starts, append=layout.freq.size)
     freq_edges = np.append(layout.freq[starts] - 0.5 * layout.width[starts], layout.span[1])
 
-    step = duration * -(-time.size // _MOST_COLUMNS)
     filled = np.isfinite(merged[:, 0])
-    origin = time[0] - 0.5 * duration
-    cells, where = np.unique((time[filled] - origin) // step, return_inverse=True)
-    # A gap, however long, is one empty column.
-    edges = np.union1d(cells, cells + 1)
-    totals, counts = np.zeros((edges.size - 1, starts.size)), np.zeros((edges.size - 1, 1))
-    np.add.at(totals, edges.searchsorted(cells)[where], merged[filled])
-    np.add.at(counts, edges.searchsorted(cells)[where], 1.0)
-    return Picture(origin + step * edges, freq_edges, totals / np.where(counts, counts, np.nan))
+    time, merged = time[filled], merged[filled]
+    runs = np.split(np.arange(time.size), np.flatnonzero(np.diff(time) > 1.01 * duration) + 1)
+    most = -(-time.size // _MOST_COLUMNS)
+    edges, columns = [], []
+    for run in runs:
+        for rows in np.split(run, range(most, run.size, most)):
+            edges.append(time[rows[0]] - 0.5 * duration)
+            columns.append(merged[rows].mean(axis=0))
+        # A gap, however long, is one empty column.
+        edges.append(time[run[-1]] + 0.5 * duration)
+        columns.append(np.full(starts.size, np.nan))
+    return Picture(np.array(edges), freq_edges, np.array(columns[:-1]))

@@ -24,6 +24,7 @@ from .tables import TimingTable, column, flags
 
 _PAPER_WIDTHS = (2.0, 10.0)
 _KILOHERTZ = 200.0  # The paper's widths serve for a band that reaches above this.
+_FEWEST_ORDINATES = 16  # Noise exceeds 6σ in one ordinate in 1100, but in 1 mean of 16 in 180,000.
 
 
 class SegmentTable(TimingTable):
@@ -80,6 +81,7 @@ def fit_segments(
     ----------
     data : `stingray.Lightcurve`, `stingray.EventList` or `stingray.DynamicalPowerspectrum`
         Each good time interval is cut into segments from its start; a remainder is not used.
+        Do not use stingray's ``rebin_time`` on data with gaps: its columns then share segments.
     segment_size : float, `~astropy.units.Quantity` or None
         In seconds, rounded to whole time bins. A dynamical spectrum has its own.
     freq_range : (low, high)
@@ -92,8 +94,9 @@ def fit_segments(
     leakage : bool, optional
         Whether to correct for leakage and binning, as `LeakageConvolved` does.
     width_range : (low, high), optional
-        The windows of ``n_sigma``, in Hz. The default is 2 to 10 Hz, or for a band below
-        200 Hz, 0.6 to 3 times the QPO's typical width.
+        The windows of ``n_sigma``, in Hz. The default is 2 to 10 Hz. For a band below 200 Hz or
+        segments under 4 s, it is 0.6 to 3 times the QPO's typical width, scaled up if need be so
+        that the narrowest holds 16 Fourier frequencies.
     workers, executor, progress : optional
         How the fits run, as in `fit_batch`. They change no number.
 
@@ -104,7 +107,8 @@ def fit_segments(
         middle on the clock of ``data``; ``x_0``, ``fwhm``, ``norm``, ``noise`` and the
         fractional ``rms``, each with its ``_err``; ``n_sigma``, the highest excess that overlaps
         the line (see `excess_significance`); ``detected``, if ``norm`` is over 3 times its error
-        or ``n_sigma`` over 6; ``success`` and ``message``.
+        or ``n_sigma`` over 6; ``success`` and ``message``. Where ``norm`` ends on zero, ``x_0``
+        and ``fwhm`` mean nothing, and their errors are infinite.
 
     Examples
     --------
@@ -169,9 +173,13 @@ def _excess_widths(layout: Spectrum, width_range: Any, typical: float) -> tuple[
     if width_range is not None:
         return layout.in_hertz(width_range, "width_range")
     low, high = layout.span
-    if high > _KILOHERTZ and layout.width.max() <= _PAPER_WIDTHS[1] < high - low:
+    step = (layout.width / layout.m).max()  # the band that holds one ordinate
+    resolved = _PAPER_WIDTHS[0] > 0.49 * _FEWEST_ORDINATES * step  # segments of 4 s or more
+    if high > _KILOHERTZ and resolved and layout.width.max() <= _PAPER_WIDTHS[1] < high - low:
         return _PAPER_WIDTHS
-    return 0.6 * typical, max(3.0 * typical, layout.width.max())
+    shortest = min(_FEWEST_ORDINATES * step, 0.25 * (high - low))
+    narrowest = max(0.6 * typical, shortest)
+    return narrowest, max(5.0 * narrowest, layout.width.max())
 
 
 def _fit_chunk(problem: Problem, windows: Windows, task: tuple[Array, Array]) -> tuple[Fits, Array]:
