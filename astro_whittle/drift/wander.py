@@ -24,7 +24,11 @@ def frequency_periodogram(segments: Any) -> FitResult:
     A random walk has index 2, and the errors of the frequencies add a constant. Only the
     segments that are ``detected`` and a ``success`` are used. The others, and gaps, are filled by
     straight lines; a gap longer than a tenth of the whole splits the series, and the longest
-    part is used.
+    part is used. The powers are corrected for the smoothing by those lines, and their ``m`` is the
+    share of the series that was measured, which widens the errors.
+
+    A walk does not end where it began, and that step leaks into every bin. Where the errors are
+    smaller than the walk's move in one segment, the constant scatters by more than its error.
 
     Parameters
     ----------
@@ -41,13 +45,14 @@ def frequency_periodogram(segments: Any) -> FitResult:
     Warns
     -----
     AstropyUserWarning
-        If the series is split, or more than a fifth of it is filled: that takes power from high
-        frequencies, and steepens the index.
+        If the series is split, or more than a fifth of it is filled: that correlates the powers.
     """
     time, centre, error = (column(segments, name) for name in ("time", "x_0", "x_0_err"))
     good = flags(segments, "detected") & flags(segments, "success")
     good = np.flatnonzero(good & np.isfinite(time + centre + error))
     _require_enough(good.size, time.size)
+    if not np.ptp(centre[good]):
+        raise ValueError("x_0 is the same in every segment, so it has no periodogram to fit.")
     step = setting(segments, "segment") or float(np.nanmedian(np.diff(np.sort(time))))
     good = good[np.argsort(time[good])]
     if not np.diff(time[good]).min() > 0.99 * step > 0.0:
@@ -57,23 +62,35 @@ def frequency_periodogram(segments: Any) -> FitResult:
     slots = np.append(0, np.cumsum(np.rint(np.diff(time[good]) / step).astype(int)))
     part = _longest_part(slots)
     _require_enough(part.size, time.size)
+    if part.size < slots.size:
+        warnings.warn(
+            f"A gap is too long to fill, so only {part.size} of {slots.size} detections are used: "
+            "the longest run. Pass the rows of another run to see that one.",
+            AstropyUserWarning,
+            stacklevel=2,
+        )
     good, slots = good[part], slots[part] - slots[part[0]]
 
     n = slots[-1] + 1
     series = np.interp(np.arange(n), slots, centre[good])
     index = np.arange(1, (n + 1) // 2)
-    spectrum = index / (n * step), 2.0 * step / n * np.abs(np.fft.rfft(series)[index]) ** 2
+    # The step from the last frequency back to the first leaks power, which filling leaves alone.
+    ramp = np.linspace(series[0], series[-1], n)
+    leaked, rest = np.fft.rfft([ramp, series - ramp])[:, index]
+    kept = _kept_share(slots, index / n, np.diff(centre[good]), error[good])
+    power = 2.0 * step / n * np.abs(leaked + rest / np.sqrt(kept)) ** 2
+    spectrum = index / (n * step), power, slots.size / n
     filled = float(1.0 - slots.size / n)
     if filled > _MANY_FILLED:
         warnings.warn(
             f"{filled:.0%} of the frequencies are interpolated, across gaps and undetected "
-            "segments, so the index comes out too steep. Use longer segments.",
+            "segments, so the errors are only approximate. Use longer segments.",
             AstropyUserWarning,
             stacklevel=2,
         )
+    level = float(2.0 * step * np.mean(error[good] ** 2))
     fitter = WhittleFitter()
     fitter(guess_model(spectrum, "powerlaw+const"), spectrum)
-    level = _predicted_level(slots, error[good], step)
     return replace(fitter.result, meta={"predicted_constant": level, "filled_share": filled})
 
 
@@ -90,18 +107,28 @@ def _longest_part(slots: Array) -> Array:
     if not breaks.size:
         return np.arange(slots.size)
     part = max(np.split(np.arange(slots.size), breaks), key=len)
-    warnings.warn(
-        f"A gap is too long to fill, so only {part.size} of {slots.size} detections are used: the "
-        "longest run. Pass the rows of another run to see that one.",
-        AstropyUserWarning,
-        stacklevel=3,
-    )
     return part[_longest_part(slots[part] - slots[part[0]])]
 
 
-def _predicted_level(slots: Array, errors: Array, step: float) -> float:
-    """The mean power of the errors, each of which interpolation spreads over a triangle."""
-    sides = np.diff(slots)
-    energy = (sides - 1) * (2 * sides - 1) / (6.0 * sides)  # the sum of squares down one side
-    weights = 1.0 + np.append(energy, 0.0) + np.append(0.0, energy)
-    return float(2.0 * step * (weights * errors**2).sum() / (slots[-1] + 1))
+def _kept_share(slots: Array, cycles: Array, moves: Array, errors: Array) -> Array:
+    """The share of the power of a random walk with errors that filling keeps, at ``cycles`` a step.
+
+    Filling spreads each move between two detections evenly over its steps. The moves of the walk
+    are independent; an error enters one move, and leaves with the next.
+    """
+    sides, n = np.diff(slots), slots[-1]
+    noise = np.mean(errors**2)
+    walk = max(np.sum(moves**2 - 2.0 * noise), 0.0) / n or np.mean(moves**2) / n
+
+    def spread(side: int) -> Array:
+        return np.sinc(cycles * side) / np.sinc(cycles)
+
+    kept = np.zeros(cycles.size)
+    pairs, counts = np.unique(
+        np.column_stack([sides, np.roll(sides, -1)]), axis=0, return_counts=True
+    )
+    for (before, after), count in zip(pairs, counts, strict=True):
+        delay = np.exp(1j * np.pi * cycles * (before + after))
+        error = np.abs(spread(before) - delay * spread(after)) ** 2
+        kept += count * (walk * before * spread(before) ** 2 + noise * error)
+    return kept / (n * (walk + noise * 4.0 * np.sin(np.pi * cycles) ** 2))
