@@ -58,9 +58,10 @@ def shift_and_add(
         )
     segment_size = setting(segments, "segment") if segment_size is None else segment_size
     if segment_size is None and not is_dynamical(data):
-        if time.size < 2:
+        steps = np.diff(np.unique(time[np.isfinite(time)]))
+        if not steps.size:
             raise ValueError("The table does not tell the length of a segment. Pass segment_size.")
-        segment_size = np.nanmin(np.diff(np.sort(time)))
+        segment_size = steps.min()
     dt = setting(segments, "dt") if dt is None else dt
     cut = as_segments(data, segment_size, None, dt, norm or setting(segments, "norm") or "leahy")
     layout, centre = cut.layout, centre[usable]
@@ -73,15 +74,13 @@ def shift_and_add(
     shifts = np.full(cut.time.size, np.nan)
     shifts[_rows_at(cut, time[usable])] = np.rint((centre.mean() - centre) / step)
     total, count, factors = np.zeros(n), np.zeros(n), []
-    for rows, powers, to_fractional in cut.chunks():
+    for rows, powers, to_fractional in cut.chunks(np.isfinite(shifts)):
         for row in np.flatnonzero(np.isfinite(shifts[rows] + powers[:, 0])):
             shift = int(shifts[rows][row])
             target = slice(max(shift, 0), n + min(shift, 0))
             total[target] += powers[row, max(-shift, 0) : n - max(shift, 0)]
             count[target] += 1.0
             factors.append(to_fractional[row])
-    if not factors:
-        raise ValueError("The segments chosen have no power. Choose others.")
     factor = 1.0 / float(np.mean(np.reciprocal(factors)))
     spectrum = replace(
         layout,

@@ -55,7 +55,11 @@ def names_of(table: Any) -> list[str]:
 
 def flags(table: Any, name: str) -> Any:
     """A column of truth values; all true if there is none."""
-    return column(table, name) == 1.0 if name in names_of(table) else True
+    if name not in names_of(table):
+        return True
+    if (words := np.asarray(table[name])).dtype.kind in "SU":  # as CSV gives them back
+        return np.char.lower(words.astype(str)) == "true"
+    return column(table, name) == 1.0
 
 
 def setting(table: Any, name: str) -> Any:
