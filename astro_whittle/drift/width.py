@@ -129,7 +129,7 @@ def intrinsic_width(
         As in `fit_segments`.
     n_sims : int, optional
         Correct each mean width for the fit's own bias, a few percent, from this many simulated
-        segments of each length, such as 4000.
+        segments of each length, such as 1000. Their noise is part of the error.
     seed : int or `numpy.random.Generator`, optional
     workers, executor, progress : optional
         How the fits run, as in `fit_batch`. They change no number.

@@ -7,7 +7,7 @@ import numpy as np
 from astropy.table import Table
 from astropy.utils.exceptions import AstropyUserWarning
 from paper_case import NORM, generator
-from paper_drift import BAND, DT, RATE, WIDTH, centre_errors, drifting_qpo
+from paper_drift import BAND, DT, RATE, WIDTH, drifting_qpo, true_centres
 from paper_sample import Estimate, mean_of
 from stingray import Lightcurve
 
@@ -46,7 +46,7 @@ def measure(seed, duration, observed_norm, n_sims):
         "detected_only": shortest["fwhm_detected"],
         "detected": shortest["n_detected"] / shortest["n_segments"],
         "failed": shortest["n_failed"] / shortest["n_segments"],
-        "centre_square": np.mean(centre_errors(longer, track) ** 2),
+        "centre_square": np.mean((longer["x_0"] - true_centres(track, 16)) ** 2),
         "centre_quoted": np.median(longer["x_0_err"]),
     }
 

@@ -3,14 +3,18 @@
 from functools import cache
 
 import numpy as np
-from paper_case import NORM, generator
+from astropy.table import Table
+from paper_case import NORM, generator, qpo_model
 from paper_report import new_figure
 from paper_sample import Estimate, mean_of
 
 from astro_whittle import (
+    LeakageConvolved,
+    WhittleFitter,
     fit_segments,
     frequency_periodogram,
     intrinsic_width,
+    shift_and_add,
     simulate_drifting_qpo,
 )
 
@@ -32,11 +36,23 @@ def drifting_qpo(duration, rng, observed_norm=NORM):
     )
 
 
-def centre_errors(segments, track):
-    """Each fitted centre, less the true mean of its segment."""
-    n_bins = round(segments.meta["segment"] / DT)
-    true = track[: len(segments) * n_bins].reshape(-1, n_bins).mean(axis=1)
-    return np.array(segments["x_0"]) - true
+def true_centres(track, segment_size):
+    """The mean of the track in each whole segment."""
+    n_bins = round(segment_size / DT)
+    return track[: track.size // n_bins * n_bins].reshape(-1, n_bins).mean(axis=1)
+
+
+def width_on_true_track(curve, track, segment_size=4):
+    """The width that these very photons show to one who knows the drift."""
+    centres = true_centres(track, segment_size)
+    table = Table({"time": segment_size * (0.5 + np.arange(centres.size)), "x_0": centres})
+    model = qpo_model(NORM / kept_by_binning(CENTRE), WIDTH)
+    model.x_0_1 = centres.mean()
+    fitter = WhittleFitter()
+    best = fitter(
+        LeakageConvolved(model, segment_size, DT), shift_and_add(curve, table), freq_range=BAND
+    )
+    return Estimate(best.fwhm_1.value, fitter.result.errors["fwhm_1"])
 
 
 @cache
@@ -96,12 +112,16 @@ def wander_and_width(sizes):
     left.legend(fontsize="small")
     plain, corrected = width_fit(sizes), width_fit(sizes, sizes.width_sims)
     plain.plot(right)
+    right.axhline(WIDTH, color="0.5", linestyle=":", label="truth")
+    right.legend(loc=(0.4, 0.12), fontsize="small")
 
     index, constant = wander_estimates(wander)
     return figure, [
         ("Index of the periodogram of ν0", "1.8 ± 0.2", f"{index:.2f}"),
         ("Its constant (Hz²/Hz)", "as the errors predict", f"{constant:.1f}, for {predicted:.1f}"),
         ("Intrinsic width (Hz)", "3.20 ± 0.03", f"{plain.fwhm:.2f} ± {plain.fwhm_err:.2f}"),
+        ("The same, corrected for bias", "", f"{Estimate(corrected.fwhm, corrected.fwhm_err):.2f}"),
+        ("Width on the true track (Hz)", "", f"{width_on_true_track(*_observation(sizes)):.2f}"),
         ("Q", "259 ± 5", f"{plain.q:.0f} ± {plain.q_err:.0f}"),
         ("Q, corrected for bias", "264 ± 6", f"{corrected.q:.0f} ± {corrected.q_err:.0f}"),
         ("True Q", "", f"{_observation(sizes)[1].mean() / WIDTH:.0f}"),
