@@ -19,7 +19,7 @@ def shift_and_add(
     """Average the periodograms of segments, each shifted to bring the QPO to its mean frequency.
 
     Shifts are whole bins, so each power stays a mean of independent ordinates. Aligning on
-    fitted centres makes the QPO too narrow: by about 0.15 Hz for that of Barret & Vaughan (2012)
+    fitted centres makes the QPO too narrow: by about 0.13 Hz for that of Barret & Vaughan (2012)
     in 16 s segments. Measure widths with `intrinsic_width` or `track_qpo` instead.
 
     Parameters

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from astropy.utils.exceptions import AstropyUserWarning
+from scipy.fft import dct
 
 from .._engine.arrays import Array
 from ..fitting.fitter import WhittleFitter
@@ -24,11 +25,12 @@ def frequency_periodogram(segments: Any) -> FitResult:
     A random walk has index 2, and the errors of the frequencies add a constant. Only the
     segments that are ``detected`` and a ``success`` are used. The others, and gaps, are filled by
     straight lines; a gap longer than a tenth of the whole splits the series, and the longest
-    part is used. The powers are corrected for the smoothing by those lines, and their ``m`` is the
-    share of the series that was measured, which widens the errors.
+    part is used. The powers are corrected for the smoothing by those lines, and their errors
+    widened.
 
-    A walk does not end where it began, and that step leaks into every bin. Where the errors are
-    smaller than the walk's move in one segment, the constant scatters by more than its error.
+    The periodogram is that of the series followed by its mirror image: a cosine transform, whose
+    powers have ``m = 1/2``. In a plain one, the step from the walk's end back to its start would
+    leak into every bin, and the error of the constant would be up to three times too small.
 
     Parameters
     ----------
@@ -73,13 +75,10 @@ def frequency_periodogram(segments: Any) -> FitResult:
 
     n = slots[-1] + 1
     series = np.interp(np.arange(n), slots, centre[good])
-    index = np.arange(1, (n + 1) // 2)
-    # The step from the last frequency back to the first leaks power, which filling leaves alone.
-    ramp = np.linspace(series[0], series[-1], n)
-    leaked, rest = np.fft.rfft([ramp, series - ramp])[:, index]
-    kept = _kept_share(slots, index / n, np.diff(centre[good]), error[good])
-    power = 2.0 * step / n * np.abs(leaked + rest / np.sqrt(kept)) ** 2
-    spectrum = index / (n * step), power, slots.size / n
+    cycles = np.arange(1, n) / (2.0 * n)
+    kept = _kept_share(slots, cycles, np.diff(centre[good]), error[good])
+    power = 2.0 * step * dct(series, norm="ortho")[1:] ** 2 / kept
+    spectrum = cycles / step, power, 0.5 * slots.size / n
     filled = float(1.0 - slots.size / n)
     if filled > _MANY_FILLED:
         warnings.warn(

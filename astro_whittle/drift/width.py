@@ -19,7 +19,7 @@ from .._units import positive_number, whole_number
 from ..fitting.problem import Problem
 from ..inference.monte_carlo import Trials, run_trials
 from ..spectra.segments import as_segments, is_dynamical
-from .line import CENTRE, FWHM, fit_line
+from .line import CENTRE, FWHM, NORM, fit_line
 from .segment_fits import fit_each
 from .tables import TimingTable
 
@@ -46,7 +46,7 @@ class IntrinsicWidth(Report):
         What the correction for the fit's own bias took from ``fwhm``; 0 without ``n_sims``.
     table : `~astropy.table.QTable`
         A row for each ``segment_size``: the plain mean width ``fwhm`` and its ``fwhm_err``;
-        ``n_segments``; ``n_failed``, those left out because the line ran off the band;
+        ``n_segments``; ``n_failed``, those left out because the line vanished or ran away;
         ``n_detected``; and ``fwhm_detected``, the mean of those alone, which is biased low.
     """
 
@@ -227,7 +227,7 @@ def intrinsic_width(
 
 def _has_width(fits: Fits) -> Array:
     """A line too narrow to resolve has a width, near zero: without it the mean would be high."""
-    return fits.success | (fits.status == status.TOO_NARROW)
+    return (fits.success | (fits.status == status.TOO_NARROW)) & (fits.values[:, NORM] > 0.0)
 
 
 def _mean_centre(samples: list[_Sample]) -> float:

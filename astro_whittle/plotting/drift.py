@@ -64,7 +64,10 @@ def plot_segments(
             hollow: dict[str, Any] = {"color": color, "markerfacecolor": "none", "alpha": 0.6}
             panel.errorbar(x[faint], values[faint], label="not detected", **hollow, **_POINTS)
         if panel is not panels[0] and success.any():
-            panel.set_ylim(0.0, 2.0 * np.percentile(values[success], 90) or 1.0)
+            top = 2.0 * np.percentile(values[success], 90) or 1.0
+            panel.set_ylim(0.0, top)
+            if (above := success & (values > top)).any():
+                panel.plot(x[above], np.full(above.sum(), 0.96 * top), "^", color=color, ms=4)
         panel.set_ylabel(label)
     if picture is not None:
         _draw_picture(panels[0], picture, origin, series[0][0][sure])

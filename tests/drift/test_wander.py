@@ -36,9 +36,8 @@ def walk(n=256, seed=0, missed=0.0):
 def test_the_powers_are_scipys(n):
     table = walk(n)
     result = frequency_periodogram(table)
-    freq, power = (
-        values[1 : (n + 1) // 2] for values in signal.periodogram(table["x_0"], 1 / STEP)
-    )
+    mirrored = np.append(table["x_0"], table["x_0"][::-1])
+    freq, power = (values[1:n] for values in signal.periodogram(mirrored, 1 / STEP))
     assert_allclose(result.spectrum.freq, freq)
     assert_allclose(result.spectrum.power, power, rtol=1e-8)
     level = 2 * STEP * np.mean(table["x_0_err"] ** 2)
@@ -59,6 +58,16 @@ def test_a_random_walk_has_index_two_and_the_predicted_constant(missed):
         errors = np.array([result.errors[name] for result in results])
         assert values.mean() == pytest.approx(truth, abs=4 * values.std() / n_walks**0.5)
         assert values.std() / errors.mean() < 1 + 3 / (2 * n_walks) ** 0.5
+
+
+def test_the_error_of_the_constant_holds_when_the_walk_dominates():
+    rng, n_walks, n, error = np.random.default_rng(1), 60, 512, 0.5
+    walks = DRIFT * STEP**0.5 * rng.standard_normal((n_walks, n)).cumsum(axis=1)
+    columns = {"time": STEP * np.arange(n), "x_0_err": np.full(n, error)}
+    results = [frequency_periodogram({**columns, "x_0": x}) for x in rng.normal(walks, error)]
+    scatter = np.std([result.model.amplitude_1.value for result in results])
+    quoted = np.mean([result.errors["amplitude_1"] for result in results])
+    assert scatter / quoted == pytest.approx(1, abs=3 / (2 * n_walks) ** 0.5)
 
 
 def test_gaps_undetected_rows_and_failed_fits_are_alike():
