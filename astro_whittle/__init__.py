@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from . import datasets
     from .drift.alignment import shift_and_add
     from .drift.segment_fits import fit_segments
+    from .drift.tracker import track_qpo
     from .drift.wander import frequency_periodogram
     from .drift.width import intrinsic_width
     from .fitting.batch import fit_batch
@@ -73,6 +74,7 @@ __all__ = [
     "simulate_drifting_qpo",
     "simulate_lightcurve",
     "simulate_spectra",
+    "track_qpo",
     "upper_limit",
 ]
 
@@ -108,6 +110,7 @@ _HOMES = {
     "simulate_drifting_qpo": "simulation.drifting",
     "simulate_lightcurve": "simulation.lightcurve",
     "simulate_spectra": "simulation.spectra",
+    "track_qpo": "drift.tracker",
     "upper_limit": "inference.intervals",
 }
 

@@ -137,40 +137,47 @@ def _apply_chain_rule(
 
 
 @pasted
+def _move(plan: Plan, free: Array, work: Work) -> None:
+    size, n_samples = plan.leak.segment_size, plan.leak.n_samples
+    move_point(plan.components, plan.offset, plan.matrix, size, n_samples, free, work.point)
+
+
+@pasted
+def _fill_block(plan: Plan, work: Work, start: int, stop: int, first_node: int) -> int:
+    """Fill ``work.rows`` for some bins, and return the first node of the next block."""
+    point, bins, nodes = work.point, plan.bins, work.nodes
+    b, within, node = start, np.int64(0), first_node
+    while b < stop:
+        if plan.rules.size:
+            leaked = plan.leak.segment_size > 0.0
+            filled, b, within = next_nodes(
+                bins, plan.rules, point.lines, leaked, b, within, stop, nodes
+            )
+            freq, target = nodes[0][:filled], work.scratch
+        else:
+            freq, target, b = bins.freq[start:stop], work.rows, stop
+        fill_rows(plan.components, plan.leak, point, freq, node, target)
+        if plan.rules.size:
+            gather(target, nodes, freq.size, start, work.rows)
+        node += freq.size
+    return node
+
+
+@pasted
 def _one_pass(plan: Plan, power: Array, free: Array, work: Work) -> float:
-    point, bins, active, leak, components = (
-        work.point,
-        plan.bins,
-        plan.active,
-        plan.leak,
-        plan.components,
-    )
-    rows, weights, sums, nodes = work.rows, work.weights, work.sums, work.nodes
-    move_point(components, plan.offset, plan.matrix, leak.segment_size, leak.n_samples, free, point)
+    bins, active, rows, weights, sums = plan.bins, plan.active, work.rows, work.weights, work.sums
+    _move(plan, free, work)
     total, first_node = 0.0, np.int64(0)
     for start in range(0, power.size, BLOCK):
         stop = min(start + BLOCK, power.size)
-        n, b, within = stop - start, start, np.int64(0)
-        while b < stop:
-            if plan.rules.size:
-                leaked = leak.segment_size > 0.0
-                filled, b, within = next_nodes(
-                    bins, plan.rules, point.lines, leaked, b, within, stop, nodes
-                )
-                freq, target = nodes[0][:filled], work.scratch
-            else:
-                freq, target, b = bins.freq[start:stop], rows, stop
-            fill_rows(components, leak, point, freq, first_node, target)
-            if plan.rules.size:
-                gather(target, nodes, freq.size, start, rows)
-            first_node += freq.size
+        n, first_node = stop - start, _fill_block(plan, work, start, stop, first_node)
         total += _weigh(power[start:stop], bins.m[start:stop], plan.uniform_m, rows, weights)
         for t in range(0, active.size, TILE):
             _own_tile(rows, weights, n, active, t, sums)
             for i in range(t + TILE, active.size):
                 if active[i] < plan.n_rows - 1:
                     _cross_tile(rows, weights, n, active, i, t, sums)
-    _apply_chain_rule(active, point.chain, sums, work.gradient, work.fisher)
+    _apply_chain_rule(active, work.point.chain, sums, work.gradient, work.fisher)
     return 2.0 * total
 
 
@@ -189,6 +196,27 @@ def model_terms(plan: Plan, power: Array, points: Array) -> Array:
     """The model term of the statistic at each row of free parameters."""
     work = new_work(plan)
     return np.array([_evaluate(plan, power, free, work) for free in np.array(points, order="C")])
+
+
+@compiled
+def _tabulate(plan: Plan, points: Array, work: Work, table: Array) -> None:
+    n_bins = plan.bins.freq.size
+    for i in range(points.shape[0]):
+        _move(plan, points[i], work)
+        first_node = np.int64(0)
+        for start in range(0, n_bins, BLOCK):
+            stop = min(start + BLOCK, n_bins)
+            first_node = _fill_block(plan, work, start, stop, first_node)
+            for row in range(table.shape[0]):
+                for j in range(stop - start):
+                    table[row, i, start + j] = work.rows[row, j]
+
+
+def tabulate(plan: Plan, points: Array) -> Array:
+    """The rows of `Plan` × each row of free parameters × bin."""
+    table = np.empty((plan.n_rows - 1, len(points), plan.bins.freq.size))
+    _tabulate(plan, np.array(points, order="C"), new_work(plan), table)
+    return table
 
 
 @compiled

@@ -63,7 +63,8 @@ def shift_and_add(
             raise ValueError("The table does not tell the length of a segment. Pass segment_size.")
         segment_size = steps.min()
     dt = setting(segments, "dt") if dt is None else dt
-    cut = as_segments(data, segment_size, None, dt, norm or setting(segments, "norm") or "leahy")
+    norm = norm or setting(segments, "norm") or "leahy"
+    cut = as_segments(data, segment_size, None, dt, norm, bool(setting(segments, "in_step")))
     layout, centre = cut.layout, centre[usable]
     step, n = layout.width[0], layout.freq.size
     if not np.allclose(np.diff(layout.freq), step, rtol=1e-6):

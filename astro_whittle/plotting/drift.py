@@ -89,3 +89,39 @@ def plot_widths(
     panel.set_ylabel("Width (Hz)")
     panel.legend(loc="best", fontsize="small")
     return figure
+
+
+def plot_track(
+    time: Array, size: float, quantiles: Array, picture: Picture, title: str | None, ax: Any
+) -> Figure:
+    """Draw the centre's quantiles at -2 to 2σ, a row for each, over the dynamical spectrum."""
+    figure, (panel,) = stacked_panels((1,), ax)
+    origin = _time_origin(panel, time)
+    _draw_picture(panel, picture, origin, quantiles[[0, -1]].ravel())
+    gaps = np.flatnonzero(np.diff(time) > 1.5 * size) + 1
+    x, y = np.insert(time - origin, gaps, np.nan), np.insert(quantiles, gaps, np.nan, axis=1)
+    band: dict[str, Any] = {"color": MODEL_COLOR, "linewidth": 0}
+    panel.fill_between(x, y[0], y[4], alpha=0.25, label="95%", **band)
+    panel.fill_between(x, y[1], y[3], alpha=0.5, label="68%", **band)
+    panel.plot(x, y[2], color=MODEL_COLOR, linewidth=0.8, label="median")
+    panel.set_ylabel("Frequency (Hz)")
+    panel.set_title(title or "")
+    panel.legend(loc="upper left", fontsize="small")
+    return figure
+
+
+def plot_against_frequency(
+    freq: Sequence[Array], series: Sequence[tuple[Array, Array]], axes: Any
+) -> Figure:
+    """Draw (values, errors) of Q and of the rms, in bins of (mean, low, high) frequency."""
+    figure, panels = stacked_panels((1, 1), axes)
+    mean, low, high = freq
+    reach = np.abs([mean - low, high - mean])
+    for panel, (values, errors), label in zip(
+        panels, series, ("Quality factor", "Fractional rms"), strict=True
+    ):
+        panel.errorbar(mean, values, errors, reach, color=DATA_COLOR, **_POINTS)
+        panel.set_ylim(bottom=0.0)
+        panel.set_ylabel(label)
+    panels[-1].set_xlabel("Frequency (Hz)")
+    return figure

@@ -69,8 +69,14 @@ def is_dynamical(data: Any) -> bool:
     return "DynamicalPowerspectrum" in stingray_classes(data)
 
 
-def as_segments(data: Any, segment_size: Any, freq_range: Any, dt: Any, norm: Any) -> Segments:
-    """Cut ``data`` into segments. A dynamical spectrum needs no ``segment_size``."""
+def as_segments(
+    data: Any, segment_size: Any, freq_range: Any, dt: Any, norm: Any, in_step: bool = False
+) -> Segments:
+    """Cut ``data`` into segments. A dynamical spectrum needs no ``segment_size``.
+
+    Each good time interval is cut from its start, as stingray does. With ``in_step``, it is cut
+    in step with the first wherever that costs no segment, so a dropout moves no later one.
+    """
     classes, norm = stingray_classes(data), checked_norm(norm)
     dt = None if dt is None else positive_number(dt, "dt", u.s)
     if segment_size is not None or not is_dynamical(data):
@@ -78,9 +84,9 @@ def as_segments(data: Any, segment_size: Any, freq_range: Any, dt: Any, norm: An
     if is_dynamical(data):
         return _from_dynamical(data, segment_size, freq_range, dt, norm)
     if "Lightcurve" in classes:
-        return _from_slices(slice_lightcurve(data, segment_size, dt), freq_range, norm)
+        return _from_slices(slice_lightcurve(data, segment_size, dt, in_step), freq_range, norm)
     if "EventList" in classes:
-        return _from_slices(slice_events(data, segment_size, dt), freq_range, norm)
+        return _from_slices(slice_events(data, segment_size, dt, in_step), freq_range, norm)
     raise TypeError(
         "data must be a stingray Lightcurve, EventList or DynamicalPowerspectrum, not a "
         f"{type(data).__name__}. read_lightcurve reads one from a file."

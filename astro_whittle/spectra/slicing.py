@@ -10,6 +10,7 @@ from .._engine.arrays import Array
 _SLACK = 0.01  # of a bin: how far a time stamp may lie from its place
 _FEWEST_BINS = 8
 _MOST_BINS = 2**26
+_CHECKED_AT_ONCE = 2**16
 
 
 class Slices(NamedTuple):
@@ -58,7 +59,15 @@ def _too_long(segment_size: float, longest: float) -> ValueError:
     )
 
 
-def slice_lightcurve(curve: Any, segment_size: float, given_dt: float | None) -> Slices:
+def _delay(since_first: Any, spare: Any, size: float) -> Any:
+    """What puts an interval's segments in step with the first; none if it would cost a segment."""
+    delay = -since_first % size
+    return np.where(delay <= spare, delay, 0)
+
+
+def slice_lightcurve(
+    curve: Any, segment_size: float, given_dt: float | None, in_step: bool
+) -> Slices:
     if np.ndim(curve.dt) and np.ptp(curve.dt) > 1e-9 * np.max(curve.dt):
         raise ValueError("The light curve's bins are uneven in width. Rebin it to one dt.")
     dt = float(np.ravel(curve.dt)[0])
@@ -74,9 +83,13 @@ def slice_lightcurve(curve: Any, segment_size: float, given_dt: float | None) ->
     longest = 0
     for start, stop in gti:
         first, last = time.searchsorted([start + 0.5 * dt - slack, stop - 0.5 * dt + slack])
-        _require_even(time[first:last], dt, slack)
-        first_bins += range(first, last - n + 1, n)
+        for part in range(first, last, _CHECKED_AT_ONCE):
+            _require_even(time[part : min(part + _CHECKED_AT_ONCE + 1, last)], dt, slack)
         longest = max(longest, last - first)
+        if in_step and first_bins and last > first:
+            since_first = round(float(time[first] - time[first_bins[0]]) / dt)
+            first += int(_delay(since_first, (last - first) % n, n))
+        first_bins += range(first, last - n + 1, n)
     if not first_bins:
         raise _too_long(segment_size, longest * dt)
     counts = np.asarray(curve.counts)
@@ -109,7 +122,7 @@ def _require_even(time: Array, dt: float, slack: float) -> None:
         )
 
 
-def slice_events(events: Any, segment_size: float, given_dt: float | None) -> Slices:
+def slice_events(events: Any, segment_size: float, given_dt: float | None, in_step: bool) -> Slices:
     dt = given_dt or float(events.dt or 0.0)
     if not dt > 0.0:
         raise ValueError(
@@ -132,9 +145,11 @@ def slice_events(events: Any, segment_size: float, given_dt: float | None) -> Sl
     fitting = np.floor((lengths + _SLACK * dt + 2.0 * rounding) / size).astype(int)
     if not (fitting > 0).any():
         raise _too_long(segment_size, lengths.max())
-    starts = np.concatenate(
-        [a + size * np.arange(k) for a, k in zip(gti[:, 0], fitting, strict=True)]
-    )
+    firsts = gti[:, 0]
+    if in_step:
+        spare = lengths - fitting * size + _SLACK * dt + 2.0 * rounding
+        firsts = firsts + _delay(firsts - firsts[fitting > 0][0], spare, size)
+    starts = np.concatenate([a + size * np.arange(k) for a, k in zip(firsts, fitting, strict=True)])
     # Times on a clock's ticks sit on the bins' edges, where rounding would shift some a bin down.
     nudge = min(2.0 * rounding + 1e-9 * dt, 0.25 * dt)
 

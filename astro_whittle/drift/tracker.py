@@ -1,0 +1,243 @@
+"""The hierarchical model of a drifting QPO that Barret & Vaughan (2012) leave open."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._engine.arrays import Array
+from .._report import Report, Summary, format_measurement
+from ..fitting.single import warn_of
+from ..spectra.segments import as_segments, is_dynamical
+from ..spectra.spectrum import checked_norm
+from .doubts import flags_of
+from .line import line_problem
+from .marginal import LEVEL, VARIANCE, Observed
+from .picture import Picture, picture_of
+from .segment_fits import settings_of
+from .tables import TimingTable
+from .tracking import Solution, best_track
+from .zones import FrequencyTable, Scales, frequency_table, line_in_zone
+
+_DEFAULT_SEGMENT = 2
+_FEWEST_SEGMENTS = 8
+_MOST_BINS = 2**14
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class QPOTrack(Report):
+    """What `track_qpo` gives. Print it to see whether to trust it.
+
+    Attributes
+    ----------
+    fwhm, fwhm_err : float
+        The intrinsic width, in Hz.
+    norm, norm_err : float
+        The Lorentzian's area.
+    drift, drift_err : float
+        The speed of the walk, in Hz/√s.
+    q, q_err : float
+        The mean centre over ``fwhm``.
+    rms, rms_err : float
+        The fractional rms.
+    noise, noise_err : float
+        The noise level.
+    delta_statistic : float
+        The fall in -2 ln L from noise alone. Below 25 the track may be noise.
+    table : `~astropy.table.QTable`
+        For each segment its middle ``time``, and the posterior mean ``x_0`` of the centre with
+        its standard deviation ``x_0_err``. Neighbouring errors are strongly correlated.
+    success : bool
+        True if there are no ``flags``.
+    flags : dict
+        Each reason for doubt with its message: ``"noise"``, ``"edge"`` (the QPO reaches the edge
+        of the band), ``"lost"`` (it is absent for a while), ``"steady"`` (no drift is measured),
+        ``"fast"`` (the segments are too long for the drift), ``"width"`` (unresolved, or as wide
+        as the band) and ``"unconverged"``.
+    """
+
+    fwhm: float
+    fwhm_err: float
+    norm: float
+    norm_err: float
+    drift: float
+    drift_err: float
+    q: float
+    q_err: float
+    rms: float
+    rms_err: float
+    noise: float
+    noise_err: float
+    delta_statistic: float
+    table: TimingTable
+    flags: dict[str, str]
+    _solution: Solution
+    _scales: Scales
+    _picture: Picture
+
+    @property
+    def success(self) -> bool:
+        return not self.flags
+
+    def _summary(self) -> Summary:
+        units = {"fwhm": "Hz", "norm": "", "drift": "Hz/√s", "q": "", "rms": "", "noise": ""}
+        rows: list[tuple[str, ...]] = [("name", "value", "error", "unit")]
+        for name, unit in units.items():
+            measurement = format_measurement(getattr(self, name), getattr(self, f"{name}_err"))
+            rows.append((name, *measurement, unit))
+        centre, size = self.table["x_0"], self.table.meta["segment"]
+        notes = [
+            f"{len(centre)} segments of {size:g} s; centre from {centre.min():.6g} to "
+            f"{centre.max():.6g} Hz, median error {np.median(self.table['x_0_err']):.2g} Hz",
+            f"-2 ln L falls by {self.delta_statistic:.1f} from noise alone",
+        ]
+        verdict = f"DOUBTFUL ({', '.join(self.flags)})" if self.flags else "converged"
+        return Summary(f"QPO track: {verdict}", self.success, rows, [*notes, *self.flags.values()])
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the posterior of the centre over the dynamical spectrum; return the figure."""
+        from ..plotting.drift import plot_track
+
+        quantiles = self._solution.paths.quantiles([0.02275, 0.15865, 0.5, 0.84135, 0.97725])
+        title = f"Doubtful track: {', '.join(self.flags)}" if self.flags else None
+        time, size = self._solution.marginal.data.time, self.table.meta["segment"]
+        return plot_track(time, size, quantiles, self._picture, title, ax)
+
+    def by_frequency(self, bins: Any = 4) -> FrequencyTable:
+        """Measure the width, Q and rms in bins of the QPO's frequency.
+
+        The likelihood is maximised again with a norm and a width for each bin, still summed
+        over all paths. Nothing is aligned on fitted centres, so nothing is narrowed.
+
+        Parameters
+        ----------
+        bins : int or array-like, optional
+            The edges of the bins, in Hz; or their number, for bins of equal time.
+
+        Returns
+        -------
+        `~astropy.table.QTable`
+            With a ``plot()`` method, and a row for each bin: ``freq_low``, ``freq_high``, the
+            time spent there (``exposure``), the mean centre ``x_0``; ``fwhm``, ``norm``, ``q``
+            and ``rms``, each with its ``_err``; and ``success``. A bin that holds the QPO for
+            under four segments has NaN, and draws a warning.
+        """
+        table = frequency_table(self._solution, bins, self._scales)
+        doubts = [f"The track is doubtful: {text}" for text in self.flags.values()]
+        if failed := [f"{a:g} to {b:g} Hz" for a, b, *_, good in table.iterrows() if not good]:
+            doubts.append(
+                f"No width is measured from {', '.join(failed)}: the QPO is there too briefly or "
+                "too faintly. Widen those bins."
+            )
+        warn_of(doubts)
+        return table
+
+
+def track_qpo(
+    data: Any,
+    freq_range: Any,
+    segment_size: Any = _DEFAULT_SEGMENT,
+    *,
+    dt: Any = None,
+    norm: str = "leahy",
+    leakage: bool = True,
+) -> QPOTrack:
+    """Follow a drifting QPO, even one that no single segment shows.
+
+    The centre is a hidden random walk, and each segment's powers have the Whittle likelihood of
+    a constant and a Lorentzian at that centre. The likelihood is summed over all paths, and
+    maximised over the noise, the norm, the width and the drift. No starting values are needed.
+
+    Parameters
+    ----------
+    data : `stingray.Lightcurve`, `stingray.EventList` or `stingray.DynamicalPowerspectrum`
+        A gap between good time intervals is a longer step of the walk. The segments after it
+        stay in step with those before, unless that would cost one.
+    freq_range : (low, high)
+        The band, in Hz. It should hold the QPO at all times, no other, and a flat continuum.
+    segment_size : float or `~astropy.units.Quantity`, optional
+        In seconds: several times ``1 / fwhm``, yet so short that the centre moves by much less
+        than its width. A dynamical spectrum has its own.
+    dt, norm, leakage : optional
+        As in `fit_segments`. The norm is taken to be steady in Leahy normalisation.
+
+    Returns
+    -------
+    `~astro_whittle.drift.tracker.QPOTrack`
+
+    Warns
+    -----
+    AstropyUserWarning
+        For each of the track's ``flags``.
+
+    Examples
+    --------
+    >>> from astro_whittle import simulate_drifting_qpo, track_qpo
+    >>> curve, truth = simulate_drifting_qpo(19, 835, 3.2, 0.25, 256, 2**-12, 2000, seed=1)
+    >>> track = track_qpo(curve, (750, 920))
+    >>> print(track.success, len(track.table), f"{track.fwhm:.0f}")
+    True 128 3
+    """
+    if is_dynamical(data) and segment_size is _DEFAULT_SEGMENT:
+        segment_size = None
+    segments = as_segments(data, segment_size, freq_range, dt, "leahy", in_step=True)
+    if segments.layout.freq.size > _MOST_BINS:
+        raise ValueError(
+            f"The band holds {segments.layout.freq.size} bins, and a track takes at most "
+            f"{_MOST_BINS}. Narrow freq_range, or lower segment_size."
+        )
+    powers, to_fractional = segments.read()
+    filled = np.isfinite(powers[:, 0])
+    if filled.sum() < _FEWEST_SEGMENTS:
+        raise ValueError(
+            f"The data hold {filled.sum()} segments of {segments.duration:g} s, and a track needs "
+            f"{_FEWEST_SEGMENTS}. Lower segment_size, or use fit_segments."
+        )
+    layout = segments.layout if leakage else replace(segments.layout, dt=None)
+    problem = line_problem(layout, leakage)
+    observed = Observed(problem, segments.time[filled], powers[filled], segments.duration)
+    solution = best_track(observed)
+    values, paths = solution.values, solution.paths
+    covariance = solution.marginal.covariance(values, solution.bounds)
+    errors = np.sqrt(covariance.diagonal())
+
+    fractional = 1.0 / float(np.mean(1.0 / to_fractional[filled]))
+    scale = 1.0
+    if checked_norm(norm) != "leahy":
+        _, wanted = as_segments(data, segment_size, freq_range, dt, norm, in_step=True).read()
+        scale = fractional * float(np.mean(1.0 / wanted[filled]))
+    centre, scales = paths.mean(), Scales(scale, fractional)
+    deviation = paths.deviation()
+    drift, drift_err = _drift(values[VARIANCE], errors[VARIANCE], deviation, segments.duration)
+    flags = flags_of(solution, errors)
+    warn_of(list(flags.values()))
+    return QPOTrack(
+        **line_in_zone(values, covariance, 0, centre.mean(), scales),
+        drift=drift,
+        drift_err=drift_err,
+        noise=float(values[LEVEL] * scale),
+        noise_err=float(errors[LEVEL] * scale),
+        delta_statistic=solution.gain,
+        table=TimingTable(
+            {"time": observed.time, "x_0": centre, "x_0_err": deviation},
+            meta=settings_of(segments) | {"norm": checked_norm(norm), "in_step": True},
+        ),
+        flags=flags,
+        _solution=solution,
+        _scales=scales,
+        _picture=picture_of(layout, segments.time, segments.duration, powers),
+    )
+
+
+def _drift(variance: float, error: float, deviation: Array, size: float) -> tuple[float, float]:
+    """The drift and its error, from the fitted variance and the errors of the centres."""
+    if not variance > 0.0:
+        return 0.0, float(np.sqrt(error))
+    # A segment shows the walk's mean, whose steps have 2/3 of the variance. That counts as far as
+    # single steps are resolved: the share below, in the Gaussian limit.
+    blur = 2.0 * np.median(deviation) ** 2 / (variance * size)
+    resolved = 1.0 / (1.0 + blur * (blur + np.hypot(blur, 1.0)))
+    factor = 1.0 / np.sqrt(1.0 - resolved / 3.0)
+    # Near zero, the drift whose variance is one error higher says more than a slope does.
+    error = min(0.5 * error / np.sqrt(variance), np.sqrt(error))
+    return float(factor * np.sqrt(variance)), float(factor * error)
