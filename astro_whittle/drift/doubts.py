@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from .._engine import kernel
 from .._engine.arrays import Array
+from .._engine.excess import highest_excess, windows_of
 from .marginal import FIRST_NORM, FIRST_WIDTH, LEVEL, VARIANCE
 from .tracking import SIGNIFICANT, Solution, coarse_grid, noise_logs
 
 _MOVES = 9.0  # The gain over a steady line that makes a drift real: 3σ.
+_CROWDED = 6.0  # The n_σ of a second feature, as for a detection in the paper.
 
 
 def flags_of(solution: Solution, errors: Array) -> dict[str, str]:
@@ -33,6 +36,12 @@ def flags_of(solution: Solution, errors: Array) -> dict[str, str]:
             f"From t = {spans} noise alone fits better: the QPO fades, jumps or leaves the band, "
             "and the track there is a guess. Widen freq_range, or leave that time out."
         )
+    n_sigma, place = _second_feature(solution)
+    if n_sigma > _CROWDED:
+        flags["crowded"] = (
+            f"Beside the track, the power near {place:.4g} Hz stands {n_sigma:.0f}σ above a flat "
+            "level. A second QPO or a slope biases the width and the norm. Narrow freq_range."
+        )
     still = np.append(0.0, values[LEVEL:])
     if solution.marginal.statistics(still, still[:1])[0] < solution.fits.statistic[0] + _MOVES:
         flags["steady"] = (
@@ -52,6 +61,25 @@ def flags_of(solution: Solution, errors: Array) -> dict[str, str]:
     if not (solution.fits.success[0] and np.isfinite(errors[LEVEL:]).all()):
         flags["unconverged"] = "The fit did not reach a clear minimum. Try another segment_size."
     return flags
+
+
+def _second_feature(solution: Solution) -> tuple[float, float]:
+    """The n_σ and the frequency of the highest excess over the model, away from the track."""
+    data, (level, norm, fwhm) = solution.marginal.data, solution.values[LEVEL:]
+    plan, bins, centres = data.problem.plan, data.problem.spectrum.bins, solution.paths.mean()
+    assert plan is not None
+    clearance = 4.0 * fwhm + 3.0 * solution.paths.deviation()
+    sums, counts = np.zeros((2, bins.freq.size))
+    for block in solution.marginal.blocks:
+        points = np.array([(level, norm, centre, fwhm) for centre in centres[block]])
+        beside = np.abs(bins.freq - centres[block, None]) > clearance[block, None]
+        sums += (beside * data.powers[block] / kernel.tabulate(plan, points)[0]).sum(axis=0)
+        counts += beside.sum(axis=0)
+    if not counts.any():
+        return 0.0, np.nan
+    band = np.ptp(data.problem.spectrum.span)
+    windows = windows_of(bins, min(fwhm, 0.1 * band), 0.25 * band)
+    return highest_excess(windows, bins._replace(m=bins.m * counts), sums / counts.clip(min=1))[:2]
 
 
 def _absences(solution: Solution) -> list[tuple[int, int]]:

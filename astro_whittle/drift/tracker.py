@@ -51,9 +51,9 @@ class QPOTrack(Report):
         True if there are no ``flags``.
     flags : dict
         Each reason for doubt with its message: ``"noise"``, ``"edge"`` (the QPO reaches the edge
-        of the band), ``"lost"`` (it is absent for a while), ``"steady"`` (no drift is measured),
-        ``"fast"`` (the segments are too long for the drift), ``"width"`` (unresolved, or as wide
-        as the band) and ``"unconverged"``.
+        of the band), ``"lost"`` (it is absent for a while), ``"crowded"`` (the band holds another
+        feature), ``"steady"`` (no drift is measured), ``"fast"`` (the segments are too long for
+        the drift), ``"width"`` (unresolved, or as wide as the band) and ``"unconverged"``.
     """
 
     fwhm: float

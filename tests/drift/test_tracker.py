@@ -193,11 +193,13 @@ def test_a_pulsation_is_flagged():
     assert "steady" in track.flags
 
 
-def test_of_two_qpos_it_follows_the_stronger():
+def test_of_two_qpos_it_follows_the_stronger_and_says_so():
     centres = strong()[1]
     second, _ = simulate(30, x_0=120, seed=6)
     stronger, _ = simulate(90)
-    track = track_qpo(curve_of(stronger.counts + second.counts), (100, 220))
+    with pytest.warns(AstropyUserWarning, match="near 1[12].* Hz .* second QPO"):
+        track = track_qpo(curve_of(stronger.counts + second.counts), (100, 220))
+    assert list(track.flags) == ["crowded"]
     assert abs(track.table["x_0"] - true_centres(track, centres)).max() < FWHM
 
 
