@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 from astropy import units as u
-from astropy.table import QTable, Table
+from astropy.table import Table
 
 from .._engine.arrays import Array
+from ..io.tables import ResultQTable
 
 _UNITS = {
     "time": u.s,
@@ -20,15 +21,14 @@ _UNITS = {
 }
 
 
-class TimingTable(QTable):
+class TimingTable(ResultQTable):
     """A table whose times are in seconds, and whose frequencies are in Hz."""
 
-    def write(self, *args: Any, **kwargs: Any) -> None:
-        """As `astropy.table.Table.write`, with the units of the columns."""
-        table = Table(self, copy=True)
+    def _for_file(self) -> Table:
+        table = super()._for_file()
         for name in table.colnames:
             table[name].unit = table[name].unit or _UNITS.get(name.removesuffix("_err"))
-        table.write(*args, **kwargs)
+        return table
 
 
 def column(table: Any, name: str) -> Array:

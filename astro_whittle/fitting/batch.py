@@ -12,6 +12,7 @@ from .._engine.arrays import Array
 from .._engine.solve import Fits, failed_fits, join_fits
 from .._parallel import Runner, chunk_slices
 from .._units import with_unit
+from ..io.tables import ResultQTable
 from ..models.structure import parameter_index
 from ..spectra.stingray_input import column_times
 from ..spectra.validate import Batch, usable_rows, whole_range
@@ -159,4 +160,4 @@ def _table(parameters: ParameterMap, fits: Fits) -> QTable:
     columns["at_bound"] = parameters.at_bound(fits.values).any(axis=1)
     codes, where = np.unique(fits.status, return_inverse=True)
     columns["message"] = np.array([status.MESSAGES[code] for code in codes])[where]
-    return QTable(columns, copy=False)
+    return ResultQTable(columns, copy=False)

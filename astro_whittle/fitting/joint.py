@@ -12,6 +12,7 @@ from .._engine import status
 from .._engine.arrays import Array
 from .._engine.solve import Fits, solve
 from .._report import Report, Summary
+from ..io.tables import ResultTable
 from ..models.structure import parameter_index
 from ..spectra.spectrum import Spectrum
 from ..spectra.validate import as_spectrum, whole_range
@@ -20,6 +21,8 @@ from .problem import Problem
 from .result import errors_of, model_rows, status_message, troubles, verdict
 from .runaway import flag_runaways
 from .single import checked_maxiter, warn_of
+
+_COLUMNS = ("spectrum", *Row._fields)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,10 +60,17 @@ class JointResult(Report):
     def _troubles(self) -> list[str]:
         return troubles(self.success, self.message, self._unconstrained())
 
+    def _rows(self) -> list[tuple[int, Row]]:
+        pairs = enumerate(zip(self.models, self._spectra, strict=True))
+        return [(i, row) for i, pair in pairs for row in model_rows(*pair)]
+
+    def table(self) -> ResultTable:
+        """The rows of `FitResult.table` for each ``spectrum``, counted from 0."""
+        meta = {"statistic": self.statistic, "success": self.success, "message": self.message}
+        return ResultTable(rows=[(i, *row) for i, row in self._rows()], names=_COLUMNS, meta=meta)
+
     def _summary(self) -> Summary:
-        rows: list[tuple[str, ...]] = [("spectrum", *Row._fields)]
-        for i, (model, spectrum) in enumerate(zip(self.models, self._spectra, strict=True)):
-            rows += [(str(i), *row.cells()) for row in model_rows(model, spectrum)]
+        rows = [_COLUMNS, *((str(i), *row.cells()) for i, row in self._rows())]
         bounded = list(dict.fromkeys(name for names in self.at_bound for name in names))
         title = verdict("Joint Whittle fit", self.success, bounded, self._unconstrained())
         notes = [f"-2 ln L = {self.statistic:.3f}", *self._troubles()]
@@ -98,7 +108,7 @@ def fit_joint(
     -------
     JointResult
         With ``models``, ``errors`` (a mapping for each model), ``statistic``, ``success``,
-        ``message`` and ``at_bound``.
+        ``message``, ``at_bound`` and ``table()``.
 
     Examples
     --------

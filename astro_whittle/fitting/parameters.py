@@ -187,19 +187,22 @@ class ParameterMap:
             if index in moved:
                 parameter.value = values[index]
             parameter.std = None
-        # The public setter cannot clear a covariance, and takes longer than a fit to set one.
         for part, _ in parts(model):
             part.__dict__["_cov_matrix"] = part.__dict__["_stds"] = None
-        if covariance is None:
-            return
-        scale = self.scale[self.free]
-        covariance = covariance / (scale[:, None] * scale)
-        stds = StandardDeviations(covariance, self.free_names)
-        for name, std in zip(self.free_names, stds.stds, strict=True):
-            getattr(model, name).std = std
-        for holder in (model, model.model) if isinstance(model, Wrapper) else (model,):
-            holder.__dict__["_cov_matrix"] = Covariance(covariance, self.free_names)
-            holder.__dict__["_stds"] = stds
+        if covariance is not None:
+            scale = self.scale[self.free]
+            attach_covariance(model, self.free_names, covariance / (scale[:, None] * scale))
+
+
+def attach_covariance(model: Any, names: list[str], matrix: Array) -> None:
+    """Give a model its ``cov_matrix`` and ``stds``, in the units of its parameters."""
+    stds = StandardDeviations(matrix, names)
+    for name, std in zip(names, stds.stds, strict=True):
+        getattr(model, name).std = std
+    # The public setter cannot clear a covariance, and takes longer than a fit to set one.
+    for holder in (model, model.model) if isinstance(model, Wrapper) else (model,):
+        holder.__dict__["_cov_matrix"] = Covariance(matrix, names)
+        holder.__dict__["_stds"] = stds
 
 
 def _values_and_bounds(parameters: list[Any], names: tuple[str, ...]) -> Array:

@@ -1,6 +1,7 @@
 """The result of a fit."""
 
 import math
+import os
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -78,6 +79,7 @@ class FitResult(Report):
     _unconstrained: list[str]
     _n_steps: int
     meta: dict[str, Any] = field(default_factory=dict)
+    _versions: dict[str, str] | None = None
 
     @classmethod
     def _from_fit(
@@ -126,6 +128,39 @@ class FitResult(Report):
         """The 1σ error of each free parameter, in its unit. Empty if none were asked for."""
         return errors_of(self.model)
 
+    @property
+    def versions(self) -> dict[str, str]:
+        """The versions of astro_whittle and its dependencies that made the fit."""
+        from ..io.saved.files import current_versions
+
+        return dict(self._versions or current_versions())
+
+    def write(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Save the whole result as an ASDF file. This needs asdf-astropy.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file appears whole or not at all.
+        overwrite : bool, optional
+            Whether to replace a file that exists.
+
+        Raises
+        ------
+        ValueError
+            For what only code can hold: a tie that is not a `Tie`, or a custom model.
+        """
+        from .storage import save
+
+        save(self, path, overwrite)
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> "FitResult":
+        """Load a result that `write` saved, with this release or an earlier one."""
+        from .storage import load
+
+        return cls(**load(path))
+
     def _rows(self) -> list[Row]:
         return model_rows(self.model, self.spectrum)
 
@@ -140,10 +175,10 @@ class FitResult(Report):
         `~astropy.table.Table`
             Columns ``name``, ``value``, ``error``, ``unit``, ``component`` and ``note``.
         """
-        from astropy.table import Table
+        from ..io.tables import ResultTable
 
         meta = {"statistic": self.statistic, "success": self.success, "message": self.message}
-        return Table(rows=self._rows(), names=Row._fields, meta=meta)
+        return ResultTable(rows=self._rows(), names=Row._fields, meta=meta)
 
     def _summary(self) -> Summary:
         spectrum, m = self.spectrum, self.spectrum.m

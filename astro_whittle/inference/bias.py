@@ -5,18 +5,18 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from astropy.table import Table
 
 from .._engine.arrays import Array
 from .._parallel import Runner
 from .._report import unit_label
 from ..fitting.problem import Problem
 from ..fitting.result import FitResult
+from ..io.tables import ResultTable
 from .inputs import problem_of
 from .monte_carlo import Trials, run_trials
 
 
-class BiasTable(Table):
+class BiasTable(ResultTable):
     """The astropy table that `estimate_bias` gives."""
 
     def plot(self, axes: Any = None) -> Any:

@@ -15,6 +15,7 @@ from .._report import Report, Summary, format_measurement, unit_label
 from .._units import whole_number
 from ..fitting.result import FitResult
 from ..fitting.single import warn_of
+from ..io.tables import ResultTable
 from ..simulation.streams import Streams
 from .inputs import problem_of
 from .posterior import LogPosterior
@@ -60,7 +61,7 @@ class Posterior(Report):
     def table(self) -> Table:
         """Each parameter's ``median``, central 68.3% (``low``, ``high``) and convergence."""
         median, low, high = np.percentile(self.samples, _PERCENTILES, axis=0)
-        return Table(
+        return ResultTable(
             {
                 "name": self.names,
                 "median": median,

@@ -6,6 +6,17 @@ import numpy as np
 
 
 @dataclass(frozen=True)
+class Request:
+    """The arguments of `read_lightcurve` that a reader needs, checked and in seconds."""
+
+    dt: float | None = None
+    column: str | int | None = None
+    kind: str | None = None  # "counts" or "rate"
+    time_unit: float | None = None  # seconds in one unit of the file's times
+    max_bins: int = 300_000_000
+
+
+@dataclass(frozen=True)
 class BinnedSeries:
     """A file's light curve on an even grid, before its gaps are dealt with.
 

@@ -85,3 +85,10 @@ def test_the_result_prints_and_pickles():
     result = fit_joint(qpo_model(), TWO, shared=["x_0_1"])
     assert "x_0_1" in str(result)
     assert str(pickle.loads(pickle.dumps(result))) == str(result)
+
+
+def test_the_table_has_the_rows_of_each_spectrum():
+    joint = fit_joint(qpo_model(), [(FREQ, POWER, M), (FREQ, 2 * POWER, M)], ["x_0_1"])
+    norms = joint.table()[joint.table()["name"] == "norm_1"]
+    assert list(norms["spectrum"]) == [0, 1]
+    assert list(norms["error"]) == pytest.approx([errors["norm_1"] for errors in joint.errors])

@@ -1,0 +1,1 @@
+"""Models and fit results in ASDF files."""

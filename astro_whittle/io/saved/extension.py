@@ -1,0 +1,30 @@
+"""The entry points through which asdf finds this package's tags and schemas.
+
+asdf loads them for all of its users, so they import no model.
+"""
+
+from importlib.resources import files
+from importlib.util import find_spec
+from typing import Any
+
+ROOT = "asdf://astro-whittle"
+
+
+def get_resource_mappings() -> list[Any]:
+    from asdf.resource import DirectoryResourceMapping
+
+    folder = files(__package__)
+    return [
+        DirectoryResourceMapping(folder / name, f"{ROOT}/{name}/")
+        for name in ("manifests", "schemas")
+    ]
+
+
+def get_extensions() -> list[Any]:
+    if find_spec("asdf_astropy") is None:
+        return []
+    from asdf.extension import ManifestExtension
+
+    from .converters import CONVERTERS
+
+    return [ManifestExtension.from_uri(f"{ROOT}/manifests/models-1.0.0", converters=CONVERTERS)]
