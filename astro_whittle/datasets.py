@@ -14,6 +14,7 @@ from urllib.error import HTTPError
 from astropy.utils.data import clear_download_cache, download_file
 
 from .io.lightcurve import read_with_dropouts
+from .io.series import Request
 
 if TYPE_CHECKING:
     from stingray import Lightcurve
@@ -69,7 +70,7 @@ def load_khz_qpo() -> "Lightcurve":
     >>> len(lightcurve.gti)  # doctest: +SKIP
     4
     """
-    lightcurve, _ = read_with_dropouts(_fetch(_KHZ_PATH, _KHZ_SHA256), _KHZ_DT, max_gap=0)
+    lightcurve, _ = read_with_dropouts(_fetch(_KHZ_PATH, _KHZ_SHA256), Request(_KHZ_DT), max_gap=0)
     return lightcurve
 
 
@@ -109,7 +110,7 @@ def load_1es1927(obsid: str | int) -> "Lightcurve":
     if name not in _1ES1927_SHA256:
         raise ValueError(f"Unknown obsid {obsid!r}. Choose one of {', '.join(_1ES1927_SHA256)}.")
     path = _fetch(_1ES1927_PATH.format(obsid=name), _1ES1927_SHA256[name])
-    lightcurve, _ = read_with_dropouts(path, dt=None, max_gap=_1ES1927_LONGEST_GAP)
+    lightcurve, _ = read_with_dropouts(path, Request(), max_gap=_1ES1927_LONGEST_GAP)
     return lightcurve
 
 

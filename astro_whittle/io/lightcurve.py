@@ -1,5 +1,6 @@
 """Read a file into a stingray light curve with good time intervals."""
 
+import numbers
 import os
 import warnings
 from pathlib import Path
@@ -10,9 +11,11 @@ import numpy as np
 from astropy.utils.exceptions import AstropyUserWarning
 
 from .gaps import fill_gaps, find_dropouts, find_runs, flag_runs, stated_good_bins
+from .grid import MAX_BINS
 from .ogip import is_fits, read_ogip
-from .series import BinnedSeries
+from .series import BinnedSeries, Request
 from .text import read_text
+from .time_units import seconds_in
 from .unpack import unpack
 
 if TYPE_CHECKING:
@@ -25,6 +28,11 @@ def read_lightcurve(
     path: str | os.PathLike[str],
     dt: float | u.Quantity | None = None,
     max_gap: float | u.Quantity = 0,
+    *,
+    column: str | int | None = None,
+    kind: str | None = None,
+    time_unit: str | u.UnitBase | None = None,
+    max_bins: int = MAX_BINS,
 ) -> "Lightcurve":
     """Read a binned light curve, with its gaps left out of the good time intervals.
 
@@ -83,12 +91,16 @@ def read_lightcurve(
     >>> filled.counts.tolist()
     [3.0, 4.0, 5.0, 6.0, 2.0]
     """
-    lightcurve, dropouts = read_with_dropouts(path, dt, max_gap)
+    request = _checked_request(dt, column, kind, time_unit, max_bins)
+    max_gap = _seconds(max_gap, "max_gap")
+    if not max_gap >= 0:
+        raise ValueError(f"max_gap= must be zero or more seconds, not {max_gap}.")
+    lightcurve, dropouts = read_with_dropouts(path, request, max_gap)
     if len(dropouts):
         warnings.warn(
             f"{os.fspath(path)}: {len(dropouts)} run(s) of zeros, {np.diff(dropouts).sum():.4g} s "
             f"in all and the first at t = {dropouts[0, 0]:.10g} s, are too long to be chance. "
-            "They are taken as gaps: left out of the good time intervals, unless max_gap "
+            "They are taken as gaps: left out of the good time intervals, unless max_gap= "
             "fills them.",
             AstropyUserWarning,
             stacklevel=2,
@@ -97,20 +109,12 @@ def read_lightcurve(
 
 
 def read_with_dropouts(
-    path: str | os.PathLike[str], dt: float | u.Quantity | None, max_gap: float | u.Quantity
+    path: str | os.PathLike[str], request: Request, max_gap: float
 ) -> tuple["Lightcurve", np.ndarray]:
     """The light curve, and the start and stop times of the runs of zeros taken as gaps."""
-    if dt is not None:
-        dt = _seconds(dt, "dt")
-        if not 0 < dt < np.inf:
-            raise ValueError(f"dt must be a positive, finite number of seconds, not {dt}.")
-    max_gap = _seconds(max_gap, "max_gap")
-    if not max_gap >= 0:
-        raise ValueError(f"max_gap must be zero or more seconds, not {max_gap}.")
-
     try:
         content = unpack(Path(path).expanduser().read_bytes())
-        series = read_ogip(content, dt) if is_fits(content) else read_text(content, dt)
+        series = read_ogip(content, request.dt) if is_fits(content) else read_text(content, request)
         good = stated_good_bins(series)
         if not good.any():
             raise ValueError("no bin has a value in good time. Check how the curve was extracted.")
@@ -122,11 +126,42 @@ def read_with_dropouts(
     return _assemble(*fill_gaps(series, good, max_gap)), series.edges(dropouts)
 
 
+def _checked_request(
+    dt: float | u.Quantity | None,
+    column: str | int | None,
+    kind: str | None,
+    time_unit: str | u.UnitBase | None,
+    max_bins: int,
+) -> Request:
+    if dt is not None:
+        dt = _seconds(dt, "dt")
+        if not 0 < dt < np.inf:
+            raise ValueError(f"dt= must be a positive, finite number of seconds, not {dt}.")
+    if column is not None and not isinstance(column, str):
+        if not _is_positive_whole(column):
+            raise ValueError(f"column= must be a name, or a number from 1 up, not {column!r}.")
+        column = int(column)
+    if kind not in (None, "counts", "rate"):
+        raise ValueError(f"kind= must be 'counts' or 'rate', not {kind!r}.")
+    unit_seconds = None if time_unit is None else seconds_in(time_unit)
+    if time_unit is not None and unit_seconds is None:
+        raise ValueError(f"time_unit= must be a unit of time, as 's' or 'd', not {time_unit!r}.")
+    if not _is_positive_whole(max_bins):
+        raise ValueError(f"max_bins= must be a whole number from 1 up, not {max_bins!r}.")
+    return Request(dt, column, kind, unit_seconds, int(max_bins))
+
+
+def _is_positive_whole(value: object) -> bool:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return False
+    return float(value) >= 1 and float(value).is_integer()
+
+
 def _seconds(value: float | u.Quantity, name: str) -> float:
     try:
         return float(u.Quantity(value, u.s).value)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be one time, in seconds, not {value!r}.") from error
+        raise ValueError(f"{name}= must be one time, in seconds, not {value!r}.") from error
 
 
 def _assemble(series: BinnedSeries, good: np.ndarray) -> "Lightcurve":

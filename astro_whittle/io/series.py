@@ -4,16 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .grid import MAX_BINS
+
 
 @dataclass(frozen=True)
 class Request:
     """The arguments of `read_lightcurve` that a reader needs, checked and in seconds."""
 
     dt: float | None = None
-    column: str | int | None = None
+    column: str | int | None = None  # a name, or a number counted from 1
     kind: str | None = None  # "counts" or "rate"
     time_unit: float | None = None  # seconds in one unit of the file's times
-    max_bins: int = 300_000_000
+    max_bins: int = MAX_BINS
 
 
 @dataclass(frozen=True)
