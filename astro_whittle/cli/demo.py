@@ -3,23 +3,31 @@
 from __future__ import annotations
 
 import argparse
+from itertools import count
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .figures import PlotFile, add_plot_options
+from .options import add_command, add_figure_options, whole_number
+from .outputs import check_plot, save_figure
 
 if TYPE_CHECKING:
     from ..fitting.result import FitResult
 
+_STEM = "astro-whittle-demo"
 _COMPILING = "Fitting. The first run compiles the fitter, which can take half a minute.\n"
 
 
 def add_parser(subparsers: Any) -> None:
-    """Add the ``demo`` subcommand."""
-    parser = subparsers.add_parser(
+    parser = add_command(
+        subparsers,
         "demo",
-        help="fit an example spectrum and save a figure",
-        description="Simulate the 16 s periodogram of Barret & Vaughan (2012), fit it, print the "
-        "result beside the truth and save a figure. This needs no file and no network.",
+        "fit an example spectrum and save a figure",
+        "Simulate the 16 s periodogram of Barret & Vaughan (2012), fit it, print the result "
+        "beside the truth and save a figure. This needs no file and no network.",
+        """
+        astro-whittle demo
+        astro-whittle demo --real --plot qpo.pdf
+        """,
     )
     source = parser.add_mutually_exclusive_group()
     source.add_argument(
@@ -28,24 +36,22 @@ def add_parser(subparsers: Any) -> None:
         help="fit a real kilohertz QPO instead; its light curve is read from the folder "
         "$ASTRO_WHITTLE_DATA, or else downloaded once",
     )
-    source.add_argument("--seed", type=_seed, metavar="N", help="simulate another periodogram")
-    add_plot_options(parser, "astro-whittle-demo")
+    source.add_argument(
+        "--seed", type=whole_number(0), metavar="N", help="simulate another periodogram"
+    )
+    add_figure_options(parser, f"{_STEM}.png, with a number added if that exists")
     parser.set_defaults(run=run)
 
 
-def run(args: argparse.Namespace) -> int:
-    """Run the demo. The status is 1 if the fit is not a success."""
-    plot_file = PlotFile.from_options(args)
+def run(args: argparse.Namespace) -> bool:
+    if args.plot is None:
+        names = (Path(f"{_STEM}{f'-{n}' if n > 1 else ''}.png") for n in count(1))
+        args.plot = next(name for name in names if args.overwrite or not name.exists())
+    check_plot(args)
     result = _fit_real() if args.real else _fit_simulated(args.seed or 0)
     print()
-    plot_file.save(result.plot())
-    return 0 if result.success else 1
-
-
-def _seed(text: str) -> int:
-    if not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"must be a whole number, 0 or more, not {text!r}")
-    return int(text)
+    save_figure(args, result.plot())
+    return result.success
 
 
 def _qpo_model(noise: float, norm: float, x_0: float, fwhm: float) -> Any:

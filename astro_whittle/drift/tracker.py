@@ -19,8 +19,8 @@ from .tables import TimingTable
 from .tracking import Solution, best_track
 from .zones import FrequencyTable, Scales, frequency_table, line_in_zone
 
-_DEFAULT_SEGMENT = 2
-_FEWEST_SEGMENTS = 8
+DEFAULT_SEGMENT = 2
+FEWEST_SEGMENTS = 8
 _MOST_BINS = 2**14
 
 
@@ -136,7 +136,7 @@ class QPOTrack(Report):
 def track_qpo(
     data: Any,
     freq_range: Any,
-    segment_size: Any = _DEFAULT_SEGMENT,
+    segment_size: Any = DEFAULT_SEGMENT,
     *,
     dt: Any = None,
     norm: str = "leahy",
@@ -178,7 +178,7 @@ def track_qpo(
     >>> print(track.success, len(track.table), f"{track.fwhm:.0f}")
     True 128 3
     """
-    if is_dynamical(data) and segment_size is _DEFAULT_SEGMENT:
+    if is_dynamical(data) and segment_size is DEFAULT_SEGMENT:
         segment_size = None
     segments = as_segments(data, segment_size, freq_range, dt, "leahy", in_step=True)
     if segments.layout.freq.size > _MOST_BINS:
@@ -188,10 +188,10 @@ def track_qpo(
         )
     powers, to_fractional = segments.read()
     filled = np.isfinite(powers[:, 0])
-    if filled.sum() < _FEWEST_SEGMENTS:
+    if filled.sum() < FEWEST_SEGMENTS:
         raise ValueError(
             f"The data hold {filled.sum()} segments of {segments.duration:g} s, and a track needs "
-            f"{_FEWEST_SEGMENTS}. Lower segment_size, or use fit_segments."
+            f"{FEWEST_SEGMENTS}. Lower segment_size, or use fit_segments."
         )
     layout = segments.layout if leakage else replace(segments.layout, dt=None)
     problem = line_problem(layout, leakage)

@@ -66,12 +66,7 @@ def guess_model(spectrum: Any, components: str, freq_range: Any = None) -> Any:
     >>> print(f"{guess_model((freq, power, 16), 'const+lorentzian').x_0_1.value:.1f}")
     835.0
     """
-    kinds = [name.strip().lower() for name in str(components).split("+")]
-    if unknown := [name for name in kinds if name not in _COMPONENTS]:
-        raise ValueError(
-            f"Unknown component {unknown[0]!r} in {components!r}. "
-            f"Join any of {', '.join(_COMPONENTS)} with '+'."
-        )
+    kinds = component_kinds(components)
     data = as_spectrum(spectrum, freq_range=freq_range)
     search = _Search(data)
     search.problem(tuple(kinds), data).require_enough_bins(lambda: whole_range(spectrum))
@@ -85,6 +80,16 @@ def guess_model(spectrum: Any, components: str, freq_range: Any = None) -> Any:
         parameter = getattr(model, name)
         parameter.value = parameter.value / si_scale(parameter.unit)
     return model
+
+
+def component_kinds(components: str) -> list[str]:
+    kinds = [name.strip().lower() for name in str(components).split("+")]
+    if unknown := [name for name in kinds if name not in _COMPONENTS]:
+        raise ValueError(
+            f"Unknown component {unknown[0]!r} in {components!r}. "
+            f"Join any of {', '.join(_COMPONENTS)} with '+'."
+        )
+    return kinds
 
 
 class _Search:

@@ -43,18 +43,7 @@ class Segments:
             powers[empty] = np.nan
             n_empty += int(empty[wanted[rows]].sum())
             yield rows, powers, to_fractional
-        if n_empty == n_wanted:
-            raise ValueError(
-                "No segment has any power: the counts are all zero, or constant. Check the "
-                "data and their good time intervals."
-            )
-        if n_empty:
-            warnings.warn(
-                f"{n_empty} of {n_wanted} segments have no power: their counts are zero or "
-                "constant. They are treated as gaps.",
-                AstropyUserWarning,
-                stacklevel=2,
-            )
+        report_empty(n_empty, n_wanted)
 
     def read(self) -> tuple[Array, Array]:
         """All that `chunks` gives, joined."""
@@ -63,6 +52,21 @@ class Segments:
         for rows, powers[rows], to_fractional[rows] in self.chunks():  # noqa: B007
             pass
         return powers, to_fractional
+
+
+def report_empty(n_empty: int, n_segments: int) -> None:
+    if n_empty == n_segments:
+        raise ValueError(
+            "No segment has any power: the counts are all zero, or constant. Check the "
+            "data and their good time intervals."
+        )
+    if n_empty:
+        warnings.warn(
+            f"{n_empty} of {n_segments} segments have no power: their counts are zero or "
+            "constant. They are treated as gaps.",
+            AstropyUserWarning,
+            stacklevel=3,
+        )
 
 
 def is_dynamical(data: Any) -> bool:
@@ -104,7 +108,7 @@ def _require_below_nyquist(layout: Spectrum, freq_range: Any, nyquist: float) ->
         )
 
 
-def _require_normalisable(rate: float, variance: float | None, start: float) -> None:
+def require_normalisable(rate: float, variance: float | None, start: float) -> None:
     if not rate > 0.0:
         raise ValueError(
             f"The mean rate is {rate:.3g} in the segment from t = {start:.10g} s, and powers are "
@@ -117,7 +121,8 @@ def _require_normalisable(rate: float, variance: float | None, start: float) -> 
         )
 
 
-def _from_slices(slices: Slices, freq_range: Any, norm: str) -> Segments:
+def fourier_band(slices: Slices, freq_range: Any, norm: str) -> tuple[Spectrum, slice]:
+    """The bins of a segment's periodogram in a band, and their place among all its bins."""
     n, dt = slices.n_bins, slices.dt
     size, index = n * dt, np.arange(1, (n + 1) // 2)
     ones = np.ones(index.size)
@@ -133,6 +138,17 @@ def _from_slices(slices: Slices, freq_range: Any, norm: str) -> Segments:
     )
     _require_below_nyquist(layout, freq_range, 0.5 / dt)
     band = layout.band(freq_range)
+    return layout.select(band), band
+
+
+def raw_powers(counts: Array, band: slice) -> Array:
+    amplitudes = fft.rfft(counts, axis=1)[:, 1:][:, band]
+    return amplitudes.real**2 + amplitudes.imag**2
+
+
+def _from_slices(slices: Slices, freq_range: Any, norm: str) -> Segments:
+    layout, band = fourier_band(slices, freq_range, norm)
+    dt, size = slices.dt, slices.n_bins * slices.dt
 
     def rows(chosen: slice) -> tuple[Array, Array]:
         counts, variances = slices.read(chosen)
@@ -140,14 +156,12 @@ def _from_slices(slices: Slices, freq_range: Any, norm: str) -> Segments:
         factors, to_fractional = np.full((2, len(counts)), np.nan)
         for row in np.flatnonzero(np.ptp(counts, axis=1) > 0.0):
             variance = None if variances is None or norm != "leahy" else variances[row] / dt
-            _require_normalisable(rates[row], variance, slices.start[chosen][row])
+            require_normalisable(rates[row], variance, slices.start[chosen][row])
             to_fractional[row] = fractional_factor(norm, rates[row], size, variance)
             factors[row] = fractional_factor("none", rates[row], size)
-        amplitudes = fft.rfft(counts, axis=1)[:, 1:][:, band]
-        powers = amplitudes.real**2 + amplitudes.imag**2
-        return powers * (factors / to_fractional)[:, None], to_fractional
+        return raw_powers(counts, band) * (factors / to_fractional)[:, None], to_fractional
 
-    return Segments(layout.select(band), slices.start + 0.5 * size, size, rows, n)
+    return Segments(layout, slices.start + 0.5 * size, size, rows, slices.n_bins)
 
 
 def _require_distinct(powers: Array, time: Array) -> None:

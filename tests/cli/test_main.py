@@ -18,10 +18,11 @@ def test_version(capsys):
     assert capsys.readouterr().out == f"astro-whittle {__version__}\n"
 
 
-def test_help_imports_no_science():
-    command = [sys.executable, "-X", "importtime", "-m", "astro_whittle", "demo", "--help"]
+@pytest.mark.parametrize("name", [[], ["fit"], ["search"], ["track"], ["demo"]])
+def test_help_has_examples_and_imports_no_science(name):
+    command = [sys.executable, "-X", "importtime", "-m", "astro_whittle", *name, "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "--real" in done.stdout
+    assert f"examples:\n  astro-whittle {''.join(name)}" in done.stdout
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "astro_whittle.cli.demo" in imported
     assert not imported & {"numpy", "astropy", "matplotlib", "numba", "stingray"}

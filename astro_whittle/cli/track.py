@@ -1,0 +1,113 @@
+"""``astro-whittle track``: follow a QPO through time."""
+
+import argparse
+import sys
+from typing import Any
+
+from . import inputs, outputs
+from .console import complain, print_json, say
+from .options import add_command, add_common_options
+
+_MEASURED = ("fwhm", "norm", "drift", "q", "rms", "noise")
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = add_command(
+        subparsers,
+        "track",
+        "follow a drifting QPO through time",
+        "Measure a drifting QPO's centre in each segment, corrected for leakage and time binning. "
+        "The band should hold one QPO on a flat continuum; by default it lies around the "
+        "strongest QPO of the mean periodogram.",
+        """
+        astro-whittle track counts.txt --dt 2^-11
+        astro-whittle track events.fits --dt 2^-11 --freq-range 750 950 --plot track.png
+        astro-whittle track source.lc --method segments --segment-size 16 --output fits.ecsv
+        """,
+    )
+    parser.add_argument(
+        "--method",
+        choices=("tracker", "segments"),
+        default="tracker",
+        help="fit one random walk to all segments, or each segment alone (default: tracker)",
+    )
+    add_common_options(parser, "a row for each segment (.ecsv, .csv, .fits, .tex)")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> bool:
+    from ..drift.choice import band_around_qpo, segment_for_band
+
+    outputs.check_plot(args)
+    outputs.check_output(args, of_a_fit=False)
+    curve = inputs.read_curve(args)
+    band = args.freq_range or band_around_qpo(curve)
+    text = f"{band[0]:g} to {band[1]:g} Hz, {args.norm} normalisation"
+    inputs.tell(args, "Band", text, None if args.freq_range else "--freq-range")
+    alone = args.method == "segments"
+    size = args.segment_size or segment_for_band(curve, band, alone)
+    result, table, summary = (_fit_segments if alone else _track)(args, curve, band, size)
+
+    if args.output:
+        outputs.save_table(args, table, _keywords(summary))
+    if args.plot:
+        outputs.save_figure(args, result.plot())
+    settings = {
+        "method": args.method,
+        "segment_size": table.meta["segment"],
+        "freq_range": band,
+        "dt": table.meta["dt"],
+        "norm": args.norm,
+        "max_gap": args.max_gap,
+    }
+    print_json(args, summary | {"settings": settings, "table": dict(table.columns)})
+    return summary["success"]
+
+
+def _track(args: argparse.Namespace, curve: Any, band: Any, size: float) -> tuple[Any, Any, Any]:
+    from ..drift.tracker import track_qpo
+
+    track = track_qpo(curve, band, size, norm=args.norm)
+    inputs.tell_segments(args, curve, len(track.table), track.table.meta["segment"])
+    say(args, f"\n{track}")
+    summary = {
+        "parameters": {
+            name: {"value": getattr(track, name), "error": getattr(track, f"{name}_err")}
+            for name in _MEASURED
+        },
+        "delta_statistic": track.delta_statistic,
+        "success": track.success,
+        "flags": track.flags,
+    }
+    return track, track.table, summary
+
+
+def _fit_segments(
+    args: argparse.Namespace, curve: Any, band: Any, size: float
+) -> tuple[Any, Any, Any]:
+    from ..drift.segment_fits import fit_segments
+
+    table = fit_segments(curve, size, band, norm=args.norm, progress=sys.stderr.isatty())
+    inputs.tell_segments(args, curve, len(table), table.meta["segment"])
+    shown = table[
+        "time", "x_0", "x_0_err", "fwhm", "fwhm_err", "rms", "rms_err", "detected", "success"
+    ]
+    for name in shown.colnames[:-2]:
+        shown[name].format = {"time": ".12g", "x_0": ".6g"}.get(name, ".3g")
+    say(args, "\n".join(["", *shown.pformat(max_lines=-1, max_width=-1)]))
+    n_detected, n_failed = int(table["detected"].sum()), int((~table["success"]).sum())
+    say(args, f"{len(table)} segments: {n_detected} detections, {n_failed} failed fits")
+    if n_failed == len(table):
+        complain(args, "error", "The fit failed in every segment. Check freq_range.")
+    summary = {"n_detected": n_detected, "n_failed": n_failed, "success": n_failed < len(table)}
+    return table, table, summary
+
+
+def _keywords(summary: dict[str, Any]) -> dict[str, Any]:
+    """The summary as a flat header. ``norm`` there is the normalisation, so names get a prefix."""
+    keywords = {name: value for name, value in summary.items() if not isinstance(value, dict)}
+    for name, measured in summary.get("parameters", {}).items():
+        keywords |= {f"qpo_{name}": measured["value"], f"qpo_{name}_err": measured["error"]}
+    if flags := summary.get("flags"):
+        keywords["flags"] = " ".join(flags)
+    return keywords

@@ -1,0 +1,40 @@
+"""A first band and segment length for following a QPO that nobody has looked at yet."""
+
+from typing import Any
+
+import numpy as np
+
+from ..inference.choice import choose_model
+from ..spectra.averaging import GoodTime, averaged_spectrum
+from .tracker import DEFAULT_SEGMENT, FEWEST_SEGMENTS
+
+_REACH_IN_WIDTHS = 4.0
+_REACH_IN_CENTRES = 0.1  # A QPO spends little time at the ends of its walk, so they do not show.
+_BINS_A_BAND = 64
+_LONGER_FOR_FITS = 4  # A segment that is fitted alone must show the QPO by itself.
+
+
+def band_around_qpo(curve: Any) -> tuple[float, float]:
+    """A band around the strongest QPO of the mean periodogram."""
+    size = GoodTime.of(curve).segment_for_average(None)
+    spectrum = averaged_spectrum(curve, size, None, "leahy")
+    choice = choose_model(spectrum)
+    if not choice.n_lines:
+        raise ValueError(
+            "No QPO stands out in the mean periodogram, so there is no band to follow it in. "
+            "Give freq_range: the tracker can find a QPO that its drift smears out."
+        )
+    line = choice.result.model["qpo"]
+    centre = line.x_0.value
+    reach = max(_REACH_IN_WIDTHS * line.fwhm.value, _REACH_IN_CENTRES * centre)
+    # Three digits, so that the band can be typed again.
+    low, high = (float(f"{end:.3g}") for end in centre + np.array([-reach, reach]))
+    return max(low, 0.0), min(high, float(spectrum.freq[-1]))
+
+
+def segment_for_band(curve: Any, freq_range: tuple[float, float], fitted_alone: bool) -> float:
+    """The tracker's own default, or a longer segment if the band needs it and the data allow."""
+    good_time = GoodTime.of(curve)
+    wanted = max(_BINS_A_BAND / (freq_range[1] - freq_range[0]), good_time.dt)
+    wanted = DEFAULT_SEGMENT if wanted <= DEFAULT_SEGMENT else good_time.in_power_of_two(wanted)
+    return good_time.longest_segment(wanted * _LONGER_FOR_FITS**fitted_alone, FEWEST_SEGMENTS)
