@@ -5,12 +5,12 @@ import re
 import numpy as np
 from astropy.io import ascii
 
-from .series import BinnedSeries
+from .series import BinnedSeries, Request
 
 _FORMATS = "Give an OGIP FITS light curve, or a text file with one column of counts."
 
 
-def read_text(content: bytes, dt: float | None) -> BinnedSeries:
+def read_text(content: bytes, request: Request) -> BinnedSeries:
     """Read counts, one bin a line and under an optional header, as bins from time zero."""
     header, body = _split_header(_decode(content))
     if "rate" in header.lower():
@@ -25,9 +25,9 @@ def read_text(content: bytes, dt: float | None) -> BinnedSeries:
             f"line {first_line + row} holds {counts[row]:g}, which is not a photon count. "
             "Give whole counts a bin, with no correction or background subtraction."
         )
-    if dt is None:
-        raise ValueError("the file holds counts but no times. Pass dt, the bin width in seconds.")
-    return BinnedSeries(start=0.0, dt=dt, counts=counts)
+    if request.dt is None:
+        raise ValueError("the file holds counts but no times. Pass dt=, the bin width in seconds.")
+    return BinnedSeries(start=0.0, dt=request.dt, counts=counts)
 
 
 def _decode(content: bytes) -> str:

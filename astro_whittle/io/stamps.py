@@ -1,0 +1,253 @@
+"""Put the time stamps of a table's rows on an even grid of bins."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .grid import check_bin_count
+
+# How far apart stamps may stray from the grid beyond their rounding, in bins.
+_JITTER = 0.02
+# A stated bin width this close to that of the stamps is the same one, written shorter.
+_SAME_WIDTH = 1e-5
+# So many single rows, absent at regular intervals, are more likely an effect of rounding.
+_REGULAR_ABSENCES = 3
+_UNEVEN = "A power spectrum needs bins of one width on one grid; rows may be absent in gaps."
+
+
+@dataclass(frozen=True)
+class _Stamps:
+    """Times since the first row, and by how much the difference of two may be wrong."""
+
+    elapsed: np.ndarray
+    steps: np.ndarray
+    float_error: float
+    resolution: float
+    row_name: Callable[[int], str]
+
+    @property
+    def slack(self) -> float:
+        return self.float_error + self.resolution
+
+    def residuals(self, dt: float, bins: np.ndarray) -> np.ndarray:
+        return self.elapsed - dt * bins
+
+    def spread(self, dt: float, bins: np.ndarray) -> float:
+        return float(np.ptp(self.residuals(dt, bins)))
+
+    def fit(self, dt: float, bins: np.ndarray) -> bool:
+        """Whether these bins of this width give the stamps, once rounded."""
+        # Stamps rounded to the bin width itself are exact, or they could hide an absent row.
+        rounding = 0 if np.isclose(self.resolution, dt, rtol=0.01, atol=0) else self.resolution
+        return self.spread(dt, bins) <= self.float_error + rounding + _JITTER * dt
+
+
+def place_on_grid(
+    times: np.ndarray,
+    dt: float | None,
+    *,
+    resolution: float,
+    max_bins: int,
+    row_name: Callable[[int], str],
+) -> tuple[float, float, np.ndarray]:
+    """Find the bin of each row.
+
+    Parameters
+    ----------
+    times : ndarray
+        One stamp a row, in seconds. Rows may be absent.
+    dt : float or None
+        The bin width. None takes it from the stamps: the simplest number that they allow.
+    resolution : float
+        The step to which the stamps were rounded; zero for double precision.
+    max_bins : int
+        The most bins that the rows may span.
+    row_name : callable
+        Names the row with a given index in messages.
+
+    Returns
+    -------
+    first_time, dt : float
+        The first stamp without its rounding, and the bin width.
+    indices : ndarray of int
+        The bin of each row, rising from zero.
+
+    Examples
+    --------
+    >>> times = np.array([0.0, 0.12, 0.25, 0.38, 0.5, 0.88, 1.0])
+    >>> place_on_grid(times, None, resolution=0.01, max_bins=100, row_name=str)
+    (0.0, 0.125, array([0, 1, 2, 3, 4, 7, 8]))
+    """
+    times = np.asarray(times, dtype=float)
+    if not np.isfinite(times).all():
+        row = row_name(int(np.argmin(np.isfinite(times))))
+        raise ValueError(f"{row} has no time. Give it one, or remove it.")
+    if times.size < 2:
+        if dt is None:
+            raise ValueError("one row does not tell the bin width. Pass dt=, in seconds.")
+        return float(times[0]), dt, np.zeros(1, dtype=np.int64)
+
+    float_error = 4 * float(np.spacing(np.abs(times).max()))
+    stamps = _Stamps(times - times[0], np.diff(times), float_error, resolution, row_name)
+    dt, bins = _infer_grid(stamps) if dt is None else _confirm_grid(stamps, dt)
+    check_bin_count(int(bins[-1]) + 1, dt, max_bins)
+
+    residuals = stamps.residuals(dt, bins)
+    low, high = residuals.min(), residuals.max()
+    is_first_true = max(-low, high) <= stamps.slack / 2
+    first_time = times[0] if is_first_true else times[0] + (low + high) / 2
+    return float(first_time), dt, bins.astype(np.int64)
+
+
+def _confirm_grid(stamps: _Stamps, dt: float) -> tuple[float, np.ndarray]:
+    """The grid of a stated bin width."""
+    rows = np.arange(stamps.elapsed.size, dtype=float)
+    # Stamps rounded more coarsely than the bins repeat by right.
+    _check_order(stamps, may_repeat=stamps.resolution > 1.01 * dt)
+    if stamps.fit(dt, rows):
+        return dt, rows
+
+    _check_order(stamps)
+    bins = _nearest_bins(stamps, dt)
+    fits = stamps.resolution <= 1.01 * dt and np.diff(bins).min() == 1 and stamps.fit(dt, bins)
+    try:
+        own_dt, own_bins = _infer_grid(stamps)
+    except ValueError:
+        if fits:
+            return dt, bins
+        raise
+    is_same = abs(own_dt / dt - 1) <= _SAME_WIDTH
+    # Rounded stamps also fit a finer grid from which rows are absent all along.
+    if fits and (is_same or _gaps(bins) <= _gaps(own_bins)):
+        return dt, bins
+    if is_same:
+        return own_dt, own_bins
+    raise ValueError(
+        f"the times are {own_dt:.10g} s apart, but the bin width is given as {dt:.10g} s. "
+        "Check dt= and time_unit=. To change the bins, rebin the light curve after reading it."
+    )
+
+
+def _gaps(bins: np.ndarray) -> int:
+    return int(np.count_nonzero(np.diff(bins) > 1))
+
+
+def _nearest_bins(stamps: _Stamps, dt: float) -> np.ndarray:
+    position = stamps.elapsed / dt
+    # The first stamp is rounded like the rest, so the grid's phase comes from many.
+    phase = np.angle(np.exp(2j * np.pi * position[:10_000]).sum()) / (2 * np.pi)
+    bins = np.rint(position - phase)
+    return bins - bins[0]
+
+
+def _check_order(stamps: _Stamps, may_repeat: bool = False) -> None:
+    is_wrong = stamps.steps < 0 if may_repeat else stamps.steps <= 0
+    if not is_wrong.any():
+        return
+    step = int(np.argmax(is_wrong))
+    row, previous = stamps.row_name(step + 1), stamps.row_name(step)
+    if stamps.steps[step] < 0:
+        raise ValueError(
+            f"the times are not sorted: that of {row} is before that of {previous}. "
+            "Sort the rows by time, with one light curve in the file."
+        )
+    advice = "Give one row a bin, of one band."
+    if stamps.steps.max() <= 1.01 * stamps.resolution:
+        advice += " If the times were rounded more coarsely than the bins, pass dt=."
+    raise ValueError(f"a time is repeated: {row} has that of {previous}. {advice}")
+
+
+def _infer_grid(stamps: _Stamps) -> tuple[float, np.ndarray]:
+    """The grid on which most rows are neighbours."""
+    _check_order(stamps)
+    usual = float(np.quantile(stamps.steps, 0.5, method="lower"))
+    # A step of one rounding unit cannot be told from its double, so it has to be exact.
+    is_coarse = usual < 1.5 * stamps.resolution
+    slack = stamps.float_error if is_coarse else stamps.slack
+    if is_coarse:
+        _check_absences(stamps, usual)
+
+    is_single = np.abs(stamps.steps - usual) <= min(slack + 2 * _JITTER * usual, 0.6 * usual)
+    dt, bins = _count_bins(stamps, is_single)
+    tolerance = 1.5 * slack + _JITTER * dt
+    spread = stamps.spread(dt, bins)
+    if spread > tolerance or np.diff(bins).min() < 1:
+        raise _uneven(stamps, float(stamps.steps[is_single].mean()), tolerance)
+
+    # Stamps that are even as they stand were not rounded.
+    allowed = stamps.float_error if spread <= stamps.float_error else max(slack, spread)
+    for simple in _simple_numbers(dt):
+        if abs(simple - dt) * bins[-1] <= 2 * allowed and stamps.spread(simple, bins) <= allowed:
+            return simple, bins
+    return dt, bins
+
+
+def _count_bins(stamps: _Stamps, is_single: np.ndarray) -> tuple[float, np.ndarray]:
+    """Bridge ever longer gaps, each with the width that the shorter ones have sharpened."""
+    dt = float(stamps.steps[is_single].mean())
+    is_bridged, reach = is_single, 1.0
+    while True:
+        widths = np.where(is_single, 1.0, np.rint(stamps.steps / dt))
+        bins = np.concatenate([[0.0], np.cumsum(widths)])
+        dt += _common_slope(bins, stamps.residuals(dt, bins), is_bridged)
+        if is_bridged.all():
+            return dt, bins
+        reach = 4 * max(reach, widths[~is_bridged].min())
+        is_bridged = widths <= reach
+
+
+def _common_slope(x: np.ndarray, y: np.ndarray, is_joined: np.ndarray) -> float:
+    """The least-squares slope of parallel lines, one through each run of joined points."""
+    firsts = np.concatenate([[0], np.flatnonzero(~is_joined) + 1])
+    sizes = np.diff(firsts, append=x.size)
+    centred = x - np.repeat(np.add.reduceat(x, firsts) / sizes, sizes)
+    return float(centred @ y / (centred @ centred))
+
+
+def _simple_numbers(value: float) -> Iterator[float]:
+    """Numbers near ``value`` that an instrument or a person would choose, simplest first."""
+    yield float(f"{value:.0e}")
+    yield 2.0 ** round(np.log2(value))
+    for decimals in range(1, 12):
+        yield float(f"{value:.{decimals}e}")
+        if decimals == 2 and value < 1:
+            yield 1 / round(1 / value)
+
+
+def _check_absences(stamps: _Stamps, usual: float) -> None:
+    """Refuse bins of, say, 1.25 rounding units: they look like bins of 1, each fifth absent."""
+    widths = np.rint(stamps.steps / usual)
+    doubles = np.flatnonzero(widths == 2)
+    stretch = np.cumsum(widths > 2)[doubles]
+    intervals = np.diff(doubles)[np.diff(stretch) == 0]
+    if intervals.size < _REGULAR_ABSENCES - 1:
+        return
+    typical = np.median(intervals)
+    fills_the_file = (doubles.size + 1 + np.sum(widths > 2)) * (typical + 1) >= 0.8 * widths.size
+    if fills_the_file and np.mean(np.abs(intervals - typical) <= 1) > 0.8:
+        raise ValueError(
+            f"the times skip a step at regular intervals, first at "
+            f"{stamps.row_name(int(doubles[0]) + 1)}: they may be rounded too coarsely to tell "
+            "the bin width. Pass dt=, in seconds."
+        )
+
+
+def _uneven(stamps: _Stamps, dt: float, tolerance: float) -> ValueError:
+    widths = np.rint(stamps.steps / dt).clip(min=1)
+    # Across a gap the error of dt adds up, so short steps are the surer evidence.
+    misfit = np.abs(stamps.steps - widths * dt)
+    for is_off in (misfit > tolerance * widths, misfit > tolerance):
+        if is_off.any():
+            step = int(np.argmax(is_off))
+            return ValueError(
+                f"the sampling is uneven: {stamps.row_name(step + 1)} comes "
+                f"{stamps.steps[step]:.8g} s after the row before, but the usual step is "
+                f"{dt:.8g} s. {_UNEVEN} If most are absent, pass dt=."
+            )
+    drift = np.abs(np.cumsum(stamps.steps - widths * dt))
+    step = int(np.argmax(drift >= min(tolerance, drift.max())))
+    return ValueError(
+        f"the sampling is uneven: by {stamps.row_name(step + 1)} the times have drifted off the "
+        f"grid of {dt:.8g} s. {_UNEVEN}"
+    )
