@@ -72,7 +72,7 @@ def _figure(search: Any) -> Any:
     import matplotlib.pyplot as plt
 
     figure = plt.figure(figsize=(12, 5.5), layout="constrained")
-    left, right = figure.subfigures(1, 2, width_ratios=(2, 1))
-    search.result.plot(left.subplots(2, sharex=True, height_ratios=(3, 1)))
-    search.plot(right.subplots())
+    grid = figure.add_gridspec(1, 2, width_ratios=(2, 1))
+    search.result.plot(grid[0].subgridspec(2, 1, height_ratios=(3, 1)).subplots(sharex=True))
+    search.plot(figure.add_subplot(grid[1]))
     return figure

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..inference.choice import choose_model
 from ..spectra.averaging import GoodTime, averaged_spectrum
 from .tracker import DEFAULT_SEGMENT, FEWEST_SEGMENTS
@@ -11,13 +9,14 @@ from .tracker import DEFAULT_SEGMENT, FEWEST_SEGMENTS
 _REACH_IN_WIDTHS = 4.0
 _REACH_IN_CENTRES = 0.1  # A QPO spends little time at the ends of its walk, so they do not show.
 _BINS_A_BAND = 64
+_FEWEST_BINS = 24
 _LONGER_FOR_FITS = 4  # A segment that is fitted alone must show the QPO by itself.
 
 
 def band_around_qpo(curve: Any) -> tuple[float, float]:
     """A band around the strongest QPO of the mean periodogram."""
-    size = GoodTime.of(curve).segment_for_average(None)
-    spectrum = averaged_spectrum(curve, size, None, "leahy")
+    good_time = GoodTime.of(curve)
+    spectrum = averaged_spectrum(curve, good_time.segment_for_average(None), None, "leahy")
     choice = choose_model(spectrum)
     if not choice.n_lines:
         raise ValueError(
@@ -27,9 +26,12 @@ def band_around_qpo(curve: Any) -> tuple[float, float]:
     line = choice.result.model["qpo"]
     centre = line.x_0.value
     reach = max(_REACH_IN_WIDTHS * line.fwhm.value, _REACH_IN_CENTRES * centre)
+    low = max(centre - reach, 0.0)
+    # Short data need a wider band. It grows upwards, where the continuum is flatter.
+    narrowest = _FEWEST_BINS / good_time.longest_segment(good_time.seconds, FEWEST_SEGMENTS)
+    high = max(centre + reach, low + narrowest)
     # Three digits, so that the band can be typed again.
-    low, high = (float(f"{end:.3g}") for end in centre + np.array([-reach, reach]))
-    return max(low, 0.0), min(high, float(spectrum.freq[-1]))
+    return float(f"{low:.3g}"), min(float(f"{high:.3g}"), float(spectrum.freq[-1]))
 
 
 def segment_for_band(curve: Any, freq_range: tuple[float, float], fitted_alone: bool) -> float:

@@ -191,8 +191,8 @@ def test_a_failed_fit_says_so(run):
 
 def test_a_real_process_prints_json_alone(data_dir):
     path = data_dir / "PN_0915390701_2.0-10.0_20s.lc"
-    options = "--max-gap 200 --norm frac --model const+powerlaw+lorentzian --json".split()
-    command = [sys.executable, "-m", "astro_whittle", "fit", path, *options]
+    options = "--max-gap 200 --norm frac --model const+powerlaw+lorentzian --json"
+    command = [sys.executable, "-m", "astro_whittle", "fit", path, *options.split()]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     spectrum = Powerspectrum(aw.read_lightcurve(path, max_gap=200), norm="frac")
     assert_same_fit(strict(done.stdout), python_fit(spectrum, "const+powerlaw+lorentzian"))
@@ -210,6 +210,13 @@ def test_the_real_millihertz_qpos(obsid, centre, gain, data_dir, run):
     assert_allclose(printed["parameters"]["x_0_2"]["value"], centre, atol=1e-6)
     assert_allclose(printed["delta_statistic"], gain, atol=0.1)
     assert printed["p_value"] == 0.01
+
+
+def test_a_short_real_curve_gets_a_band_that_its_segments_resolve(data_dir, run):
+    path = data_dir / "PN_0931791401_2.0-10.0_20s.lc"
+    table = strict(run("track --method segments --json", path).out)["table"]
+    # One Fourier frequency of an eighth of the curve is 0.3 mHz.
+    assert_allclose(np.median(table["x_0"]), 2.207e-3, atol=0.3e-3)
 
 
 def test_the_real_curve_without_a_qpo(data_dir, run):
