@@ -3,6 +3,7 @@
 A run is a row ``(first, stop)`` of bin indices, with ``stop`` excluded as in a slice.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,14 @@ from .series import BinnedSeries
 _FALSE_ALARM_PROBABILITY = 1e-6
 # The rate beside a run of zeros comes from this many bins that are not empty.
 _FLANK_BINS = 100
+# A run is chance after all if, at the rate of this many bins that are not empty on either
+# side, it lacks fewer than this many photons.
+_NEAR_BINS = 10
+_EXPLAINED_PHOTONS = 10
+_PASSES = 3
+_RUNS_AT_ONCE = 2**16
+
+_Exposure = Callable[[np.ndarray], np.ndarray]
 
 
 def find_runs(flags: np.ndarray) -> np.ndarray:
@@ -30,11 +39,19 @@ def flag_runs(runs: np.ndarray, size: int) -> np.ndarray:
 
 def stated_good_bins(series: BinnedSeries) -> np.ndarray:
     """Flag the bins that have a value and whose middle is in the file's good time."""
-    good = np.isfinite(series.counts)
-    if series.gti is not None:
-        runs = np.searchsorted(series.centres(np.arange(good.size)), series.gti)
-        good &= flag_runs(runs, good.size)
-    return good
+    return np.isfinite(series.counts) & bins_inside(series, 0.5)
+
+
+def bins_inside(series: BinnedSeries, fraction: float) -> np.ndarray:
+    """Flag the bins that an interval of good time cuts to no less than ``fraction`` at each end."""
+    size = series.counts.size
+    if series.gti is None:
+        return np.ones(size, dtype=bool)
+    rounding = 2 * np.spacing(np.abs(series.edges(np.array([0, size]))).max())
+    slack = min(1 - fraction + rounding / series.dt, 0.5)
+    start, stop = ((series.gti - series.start) / series.dt).T
+    runs = np.column_stack([np.ceil(start - slack), np.floor(stop + slack)])
+    return flag_runs(runs.clip(0, size).astype(int), size)
 
 
 def find_dropouts(series: BinnedSeries, good: np.ndarray) -> np.ndarray:
@@ -43,32 +60,45 @@ def find_dropouts(series: BinnedSeries, good: np.ndarray) -> np.ndarray:
     Of n photons spread evenly over a run and the stretch beside it, all land in the
     stretch with probability (its share of the exposure)**n. The rate is thus a local
     one, so the quiet part of a flaring source is no gap. Either side may give the
-    evidence, so that one gap cannot hide its neighbour.
+    evidence, but a side that is faint enough to explain the run overrules it: the
+    quiet before a burst is no gap either.
     """
-    empty = good & (series.counts == 0)
-    runs = find_runs(empty)
-    occupied = np.flatnonzero(good & ~empty)
-    if runs.size == 0 or occupied.size == 0:
+    runs = find_runs(good & (series.counts == 0))
+    occupied = np.flatnonzero(good & (series.counts != 0)) if runs.size else runs
+    if occupied.size == 0:
         return runs[:0]
-
     photons = _running_total(_photons(series, occupied))
-    exposure = _running_total(
-        good if series.exposure is None else np.where(good, series.exposure, 0)
-    )
-    first, stop = exposure[runs.T]
-    at_run = np.searchsorted(occupied, runs[:, 0])
-    before = np.maximum(at_run - _FLANK_BINS, 0)
-    after = np.minimum(at_run + _FLANK_BINS, occupied.size)
 
-    surprise = np.zeros(len(runs))
-    for flank_photons, flank_exposure in [
-        (photons[at_run] - photons[before], first - exposure[occupied[before]]),
-        (photons[after] - photons[at_run], exposure[occupied[after - 1] + 1] - stop),
-    ]:
+    def flanks(runs: np.ndarray, exposure: _Exposure, bins: int) -> tuple[np.ndarray, np.ndarray]:
+        """For each side, its photons and the exposure of the run over its own."""
+        first, stop = exposure(runs.T)
+        at_run = np.searchsorted(occupied, runs[:, 0])
+        before, after = np.maximum(at_run - bins, 0), np.minimum(at_run + bins, occupied.size)
+        sides = np.array(
+            [first - exposure(occupied[before]), exposure(occupied[after - 1] + 1) - stop]
+        )
         # A run at an end of the curve has nothing on one side.
-        ratio = (stop - first) / np.where(flank_exposure > 0, flank_exposure, np.inf)
-        surprise = np.maximum(surprise, flank_photons * np.log1p(ratio))
-    return runs[surprise > np.log(good.size / _FALSE_ALARM_PROBABILITY)]
+        ratio = (stop - first) / np.where(sides > 0, sides, np.inf)
+        return np.diff(photons[[before, at_run, after]], axis=0), ratio
+
+    exposure = _exposure_before(series, good)
+    threshold = np.log(good.size / _FALSE_ALARM_PROBABILITY)
+    unlikely = []
+    for block in np.array_split(runs, len(runs) // _RUNS_AT_ONCE + 1):
+        count, ratio = flanks(block, exposure, _FLANK_BINS)
+        unlikely.append(block[(count * np.log1p(ratio)).max(axis=0) > threshold])
+    suspects = np.concatenate(unlikely)
+
+    # One gap makes the side of its neighbour look faint, until it is left out itself.
+    is_gap = np.zeros(len(suspects), dtype=bool)
+    for _ in range(_PASSES):
+        count, ratio = flanks(suspects[~is_gap], exposure, _NEAR_BINS)
+        is_explained = ((ratio > 0) & (count * ratio < _EXPLAINED_PHOTONS)).any(axis=0)
+        is_gap[~is_gap] = ~is_explained
+        if is_explained.all() or is_gap.all():
+            break
+        exposure = _exposure_before(series, good & ~flag_runs(suspects[is_gap], good.size))
+    return suspects[is_gap]
 
 
 def fill_gaps(
@@ -95,12 +125,32 @@ def fill_gaps(
 
 
 def _photons(series: BinnedSeries, bins: np.ndarray) -> np.ndarray:
-    """The photons behind these bins: corrected rates tell them by their signal-to-noise ratio."""
-    counts = series.counts[bins]
+    """The photons behind these bins, erring low where the values are not raw counts."""
+    counts = series.counts[bins].clip(min=0)
+    if series.exposure is not None:
+        counts *= series.exposure[bins]
     if series.errors is None:
-        return counts
+        # Scaled counts step by one photon's worth, or more.
+        return counts / _step(counts)
     errors = series.errors[bins]
-    return (counts.clip(min=0) / np.where(errors > 0, errors, np.inf)) ** 2
+    signal_to_noise = series.counts[bins].clip(min=0) / np.where(errors > 0, errors, np.inf)
+    # One error for all bins would make many photons of each that a faint source gives.
+    return np.minimum(signal_to_noise**2, counts.clip(min=1))
+
+
+def _step(counts: np.ndarray) -> float:
+    """The least difference between values, if that is above one."""
+    steps = np.diff(np.unique(counts[:_RUNS_AT_ONCE]))
+    return max(float(steps.min()), 1.0) if steps.size > 1 else 1.0
+
+
+def _exposure_before(series: BinnedSeries, good: np.ndarray) -> _Exposure:
+    """A function that gives the good exposure, in bins, before each of some bins."""
+    if series.exposure is not None:
+        return _running_total(np.where(good, series.exposure, 0)).take
+    runs = find_runs(good)
+    totals = _running_total(runs[:, 1] - runs[:, 0]).repeat(2)[1:-1]
+    return lambda bins: np.interp(bins, runs.ravel(), totals)
 
 
 def _running_total(values: np.ndarray) -> np.ndarray:

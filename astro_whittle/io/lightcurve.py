@@ -10,9 +10,10 @@ import astropy.units as u
 import numpy as np
 from astropy.utils.exceptions import AstropyUserWarning
 
+from .fits_file import is_fits, read_fits
 from .gaps import fill_gaps, find_dropouts, find_runs, flag_runs, stated_good_bins
 from .grid import MAX_BINS
-from .ogip import is_fits, read_ogip
+from .noise import drop_partial_bins, settle_noise
 from .series import BinnedSeries, Request
 from .text import read_text
 from .time_units import seconds_in
@@ -34,43 +35,55 @@ def read_lightcurve(
     time_unit: str | u.UnitBase | None = None,
     max_bins: int = MAX_BINS,
 ) -> "Lightcurve":
-    """Read a binned light curve, with its gaps left out of the good time intervals.
+    """Read a light curve, with its gaps left out of the good time intervals.
 
     Parameters
     ----------
     path : str or path-like
-        An OGIP FITS light curve with the columns ``TIME``, ``RATE`` and ``ERROR``, or a
-        text file with one column of photon counts under an optional header. Either may
-        be gzipped, or alone in a tar archive. The content decides, not the name.
+        An OGIP FITS light curve, an event file or a text table. It may be compressed, or
+        alone in a zip or tar archive. The content decides, not the name.
+        :doc:`/guide/files` has the formats.
     dt : float or `~astropy.units.Quantity`, optional
-        The bin width in seconds, for a file that does not state it. The first bin of a
-        column of counts starts at time zero.
+        The bin width in seconds, for events and for a file that does not state it.
     max_gap : float or `~astropy.units.Quantity`, optional
         Gaps of up to this many seconds are filled by a straight line between the two bins
         beside them, and count as good time. The filled bins carry no noise, so they should
         be a small part of the curve. By default none is filled.
+    column : str or int, optional
+        The column to read, by name or by its number from 1. In a FITS file with several
+        bands, a number counts the bands.
+    kind : {"counts", "rate"}, optional
+        What the column holds, if the file does not say.
+    time_unit : str or `~astropy.units.Unit`, optional
+        The unit of the file's times, such as ``"s"`` or ``"d"``, if the file does not say.
+    max_bins : int, optional
+        The most bins, gaps included, that the curve may span. More are refused before
+        memory is taken for them.
 
     Returns
     -------
     `stingray.Lightcurve`
-        From the first good bin to the last. Its ``err_dist`` is ``"poisson"`` for counts
-        and ``"gauss"`` for rates, whose Leahy normalisation then rests on their errors.
+        From the first good bin to the last, in seconds. Its ``err_dist`` is ``"poisson"`` if
+        the values are photon counts, even written as rates. It is ``"gauss"`` for corrected
+        values with errors, on which their Leahy normalisation then rests.
 
     Raises
     ------
     ValueError
-        If the file is damaged, is in another format, or has no good bin.
+        If the file is damaged, ambiguous, unevenly sampled or no light curve, has no good
+        bin, or has too many.
 
     Warns
     -----
     `~astropy.utils.exceptions.AstropyUserWarning`
-        If a run of zeros is too long to be chance at the rate beside it. It is taken as a gap.
+        If a run of zeros is too long to be chance, or a bin is too thinly exposed: both are
+        taken as gaps. Also if the Leahy noise level is unknown, or needs the errors scaled.
 
     Notes
     -----
-    A bin is also part of a gap if it is NaN, has a ``FRACEXP`` of zero, or has its middle
-    outside the file's good time intervals. Unfilled bins without a measurement are absent
-    from the result; the other bins of a gap keep their values, outside ``gti``.
+    A bin is also part of a gap if it is absent, NaN, unexposed, or outside the file's good
+    time intervals. Unfilled bins without a measurement are absent from the result; the other
+    bins of a gap keep their values, outside ``gti``.
 
     stingray's ``AveragedPowerspectrum`` and ``DynamicalPowerspectrum`` keep their segments
     inside ``gti``. Its plain ``Powerspectrum`` transforms every bin, so fill the gaps first
@@ -113,9 +126,10 @@ def read_with_dropouts(
 ) -> tuple["Lightcurve", np.ndarray]:
     """The light curve, and the start and stop times of the runs of zeros taken as gaps."""
     try:
-        content = unpack(Path(path).expanduser().read_bytes())
-        series = read_ogip(content, request.dt) if is_fits(content) else read_text(content, request)
+        series = _read_series(path, request)
         good = stated_good_bins(series)
+        if good.any():
+            series, good = drop_partial_bins(series, good)
         if not good.any():
             raise ValueError("no bin has a value in good time. Check how the curve was extracted.")
     except ValueError as error:
@@ -123,7 +137,15 @@ def read_with_dropouts(
 
     dropouts = find_dropouts(series, good)
     good &= ~flag_runs(dropouts, good.size)
-    return _assemble(*fill_gaps(series, good, max_gap)), series.edges(dropouts)
+    series, err_dist = settle_noise(series, good)
+    for note in series.notes:
+        warnings.warn(f"{os.fspath(path)}: {note}", AstropyUserWarning, stacklevel=3)
+    return _assemble(*fill_gaps(series, good, max_gap), err_dist), series.edges(dropouts)
+
+
+def _read_series(path: str | os.PathLike[str], request: Request) -> BinnedSeries:
+    content = unpack(Path(path).expanduser().read_bytes(), request.max_bins)
+    return (read_fits if is_fits(content) else read_text)(content, request)
 
 
 def _checked_request(
@@ -164,23 +186,27 @@ def _seconds(value: float | u.Quantity, name: str) -> float:
         raise ValueError(f"{name}= must be one time, in seconds, not {value!r}.") from error
 
 
-def _assemble(series: BinnedSeries, good: np.ndarray) -> "Lightcurve":
+def _assemble(series: BinnedSeries, good: np.ndarray, err_dist: str) -> "Lightcurve":
     # stingray takes seconds to import, so it waits until a file has been read.
     from stingray import Lightcurve
 
     runs = find_runs(good)
     first, stop = runs[0, 0], runs[-1, 1]
-    bins = first + np.flatnonzero(np.isfinite(series.counts[first:stop]))
+    is_measured = np.isfinite(series.counts[first:stop])
+    # Views and sums in place: the curve may take a good part of the memory.
+    kept = slice(None) if is_measured.all() else is_measured
+    time = np.arange(first + 0.5, stop)[kept]
+    time *= series.dt
+    time += series.start
     lightcurve = Lightcurve(
-        series.centres(bins),
-        series.counts[bins],
-        err=None if series.errors is None else series.errors[bins],
+        time,
+        series.counts[first:stop][kept],
+        err=None if series.errors is None else series.errors[first:stop][kept],
         gti=series.edges(runs),
         mjdref=series.mjdref,
         dt=series.dt,
         skip_checks=True,
     )
-    if series.errors is not None:
-        # The constructor warns that "gauss" is ignored, but the power spectra do honour it.
-        lightcurve.err_dist = "gauss"
+    # The constructor warns that "gauss" is ignored, but the power spectra do honour it.
+    lightcurve.err_dist = err_dist
     return lightcurve

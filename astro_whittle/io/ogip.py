@@ -1,142 +1,150 @@
 """FITS light curves that follow the OGIP timing standard (OGIP/93-003)."""
 
-import io
-import warnings
-
-import astropy.units as u
 import numpy as np
-from astropy.io import fits
-from astropy.utils.exceptions import AstropyUserWarning
 
-from .series import BinnedSeries
+from .fits_bands import Band, choose_band
+from .fits_gti import stated_gti
+from .fits_table import FitsTable
+from .grid import check_bin_count
+from .noise import are_photon_counts
+from .series import BinnedSeries, Request
+from .stamps import place_on_grid
 
-_COLUMNS = ("TIME", "RATE", "ERROR")
-# In order of preference. XMM-Newton's BKG_GTIS are not the source's.
-_GTI_EXTENSIONS = ("SRC_GTIS", "GTI", "STDGTI")
-# How far a time stamp may lie from the grid, in bins.
-_GRID_TOLERANCE = 0.01
-
-
-def is_fits(content: bytes) -> bool:
-    """Whether ``content`` starts as every FITS file does."""
-    return content.startswith(b"SIMPLE  =")
+# Widths that differ by less than this fraction are the same one, written shorter.
+_SAME_WIDTH = 1e-5
+# Modified and full Julian dates of the space age.
+_DATES = ((36_000, 90_000), (2_436_000, 2_490_000))
 
 
-def read_ogip(content: bytes, dt: float | None) -> BinnedSeries:
-    """Read the first table of rates with errors, and the good time intervals if there are any."""
-    with _open(content) as hdus:
-        table = _rate_table(hdus)
-        header = table.header
-        stamps = _times(table, "TIME")
-        dt = _bin_width(header, dt)
-        _check_grid(stamps, dt)
+def read_ogip(bands: list[Band], tables: list[FitsTable], request: Request) -> BinnedSeries:
+    """Read one of the bands, with the good time intervals among ``tables`` if there are any."""
+    band = choose_band(bands, request.column)
+    table = band.table
+    if table.rows == 0:
+        raise ValueError(f"the table {table.name} has no rows. Extract the curve again.")
+    exposure_time = band.exposure_time(request.kind)
+    values, errors = band.read(band.name), _errors(band)
+    exposure = band.read("FRACEXP") if "FRACEXP" in table.columns else None
+    if errors is not None:
+        values[np.isnan(errors)] = np.nan
+    if exposure is not None:
+        values[~(exposure > 0)] = np.nan
 
-        counts, errors = _column(table, "RATE") * dt, _column(table, "ERROR") * dt
-        is_measured = np.isfinite(counts) & np.isfinite(errors)
-        exposure = None
-        if "FRACEXP" in _column_names(table):
-            exposure = _column(table, "FRACEXP")
-            is_measured &= exposure > 0
-        return BinnedSeries(
-            start=float(stamps[0] - header.get("TIMEPIXR", 0.5) * dt),
-            dt=dt,
-            counts=np.where(is_measured, counts, np.nan),
-            errors=errors,
-            exposure=exposure,
-            gti=_stated_gti(hdus),
-            mjdref=_split_keyword(header, "MJDREF", "MJDREF"),
-        )
+    dt = _bin_width(table, np.isfinite(values), request.dt)
+    if "TIME" in table.columns:
+        start, dt, bins = _grid_from_stamps(table, dt, request)
+    elif dt is None:
+        raise ValueError("the table has no TIME and no TIMEDEL. Pass dt=, in seconds.")
+    else:
+        check_bin_count(table.rows, dt, request.max_bins)
+        start, bins = _start_from_header(table, dt), None
 
+    to_counts: float | np.ndarray = 1.0
+    if exposure_time is not None:
+        to_counts = dt / exposure_time
+    elif exposure is not None and not _is_corrected(values, exposure):
+        # Rates are over the exposed part of a bin, but counts are as they were detected.
+        to_counts = 1 / np.where(exposure > 0, exposure, 1)
+    values *= to_counts
+    if errors is not None:
+        errors *= to_counts
 
-def _open(content: bytes) -> fits.HDUList:
-    with warnings.catch_warnings():
-        # astropy only warns of these, and would carry on without the good time intervals.
-        for damage in ("File may have been truncated", "Error validating header"):
-            warnings.filterwarnings("error", message=damage)
-        try:
-            return fits.open(io.BytesIO(content), lazy_load_hdus=False)
-        except (OSError, AstropyUserWarning) as error:
-            raise ValueError("the FITS file is damaged or truncated. Get a fresh copy.") from error
-
-
-def _rate_table(hdus: fits.HDUList) -> fits.BinTableHDU:
-    for hdu in hdus:
-        if isinstance(hdu, fits.BinTableHDU) and _column_names(hdu).issuperset(_COLUMNS):
-            if len(hdu.data) == 0:
-                raise ValueError(f"the table {hdu.name} has no rows. Extract the curve again.")
-            return hdu
-    raise ValueError(
-        f"no table has the columns {', '.join(_COLUMNS)}. Give a binned light curve of rates."
+    counts = _spread(values, bins)
+    return BinnedSeries(
+        start=start,
+        dt=dt,
+        counts=counts,
+        errors=None if errors is None else _spread(errors, bins),
+        exposure=None if exposure is None else _spread(exposure, bins),
+        gti=stated_gti(tables, table, (start, start + dt * counts.size)),
+        mjdref=table.mjdref,
     )
 
 
-def _column_names(table: fits.BinTableHDU) -> set[str]:
-    return {name.upper() for name in table.columns.names}
+def _errors(band: Band) -> np.ndarray | None:
+    if (name := band.error_name) is None:
+        return None
+    errors = band.read(name)
+    if (is_wrong := errors < 0).any():
+        row = band.table.row_name(int(is_wrong.argmax()))
+        raise ValueError(f"{row} has a negative {name}. Write NaN for a bin with no measurement.")
+    # Some tools write the column and leave it empty.
+    return errors if (errors > 0).any() else None
 
 
-def _column(table: fits.BinTableHDU, name: str) -> np.ndarray:
-    # XMM-Newton writes signalling NaNs, which warn in every operation until replaced.
-    with np.errstate(invalid="ignore"):
-        values = np.array(table.data[name], dtype=float)
-        values[np.isnan(values)] = np.nan
-    if values.ndim != 1:
-        raise ValueError(f"the column {name} holds several bands. Extract a curve of one band.")
-    return values
+def _is_corrected(counts: np.ndarray, exposure: np.ndarray) -> bool:
+    """Whether the counts are whole photons that have already been divided by the exposure."""
+    measured = np.isfinite(counts)
+    return not are_photon_counts(counts, measured) and are_photon_counts(
+        counts * exposure, measured
+    )
 
 
-def _times(table: fits.BinTableHDU, name: str) -> np.ndarray:
-    """A column of times in seconds, with the table's TIMEZERO added."""
-    header_unit = _time_unit(table.header)
-    unit = table.columns[name].unit or header_unit
-    zero = _split_keyword(table.header, "TIMEZERO", "TIMEZER")
-    return _column(table, name) * _in_seconds(unit) + zero * _in_seconds(header_unit)
-
-
-def _time_unit(header: fits.Header) -> str:
-    return header.get("TIMEUNIT", "s")
-
-
-def _in_seconds(unit: str) -> float:
-    name = unit.strip().lower()
-    name = {"sec": "s", "seconds": "s", "days": "d"}.get(name, name)
-    try:
-        return u.Unit(name).to(u.s)
-    except ValueError as error:
-        raise ValueError(f"{unit!r} is not a known unit of time. Set it to 's' or 'd'.") from error
-
-
-def _split_keyword(header: fits.Header, name: str, stem: str) -> float:
-    """A keyword's value; its integer and fractional parts take precedence where given."""
-    if f"{stem}I" in header:
-        return float(header[f"{stem}I"] + header.get(f"{stem}F", 0.0))
-    return float(header.get(name, 0.0))
-
-
-def _bin_width(header: fits.Header, dt: float | None) -> float:
-    stated = header.get("TIMEDEL", 0.0) * _in_seconds(_time_unit(header))
-    if stated <= 0:
-        if dt is None:
-            raise ValueError("the header has no TIMEDEL. Pass dt, the bin width in seconds.")
+def _bin_width(table: FitsTable, is_measured: np.ndarray, dt: float | None) -> float | None:
+    """The width that the file states, or else ``dt``."""
+    stated = table.seconds("TIMEDEL")
+    if "TIMEDEL" in table.columns and is_measured.any():
+        widths = table.times("TIMEDEL")
+        stated = float(np.quantile(widths[is_measured], 0.5, method="lower"))
+        if (is_off := is_measured & ~(abs(widths - stated) <= _SAME_WIDTH * stated)).any():
+            row = int(is_off.argmax())
+            raise ValueError(
+                f"the sampling is uneven: {table.row_name(row)} is {widths[row]:g} s wide, but "
+                f"the usual width is {stated:g} s. Extract the curve with bins of one width."
+            )
+        if table.rounding("TIMEDEL"):
+            # Single precision turns 0.1 into 0.10000000149, which would add up over the rows.
+            shortest = float(f"{stated:.7g}")
+            stated = stated if np.log2(stated).is_integer() else shortest
+    if stated is None or not stated > 0:
         return dt
-    if dt is not None and not np.isclose(dt, stated, rtol=1e-6, atol=0):
+    if dt is not None and abs(dt / stated - 1) > _SAME_WIDTH:
         raise ValueError(
-            f"the file has bins of {stated:g} s, but dt is {dt:g} s. "
-            "Leave dt out, and rebin the light curve afterwards."
+            f"the file has bins of {stated:g} s, but dt= is {dt:g} s. "
+            "Leave dt= out, and rebin the light curve afterwards."
         )
-    return float(stated)
+    # A width in days comes back from the conversion a rounding off.
+    return stated if table.time_scale() == 1 else float(f"{stated:.14g}")
 
 
-def _check_grid(stamps: np.ndarray, dt: float) -> None:
-    on_grid = np.abs((stamps - stamps[0]) / dt - np.arange(stamps.size)) <= _GRID_TOLERANCE
-    if not on_grid.all():
+def _grid_from_stamps(
+    table: FitsTable, dt: float | None, request: Request
+) -> tuple[float, float, np.ndarray]:
+    stamps = table.times("TIME")
+    is_bare = not table.states_time_unit and request.time_unit is None and request.dt is None
+    if is_bare and _may_be_dates(stamps):
         raise ValueError(
-            f"the times leave the grid of {dt:g} s at row {np.argmin(on_grid) + 1}. "
-            "Give one row a bin, in order, with a RATE of NaN in the gaps."
+            "the times have no unit, and could be dates in days or seconds. "
+            "Say which with time_unit=."
         )
+    first, dt, bins = place_on_grid(
+        stamps,
+        dt,
+        resolution=table.rounding("TIME"),
+        max_bins=request.max_bins,
+        row_name=table.row_name,
+    )
+    return first - table.stamp_position * dt + table.time_zero, dt, bins
 
 
-def _stated_gti(hdus: fits.HDUList) -> np.ndarray | None:
-    for name in _GTI_EXTENSIONS:
-        if name in hdus:
-            return np.column_stack([_times(hdus[name], "START"), _times(hdus[name], "STOP")])
-    return None
+def _may_be_dates(stamps: np.ndarray) -> bool:
+    is_date = any(low < stamps[0] < high for low, high in _DATES)
+    return is_date and stamps.size > 1 and 0 < np.median(np.diff(stamps[:100])) < 0.1
+
+
+def _start_from_header(table: FitsTable, dt: float) -> float:
+    """The lower edge of the first bin of a table with no TIME, whose first stamp is TIMEZERO."""
+    start, zero = table.seconds("TSTART"), table.seconds("TIMEZERO")
+    if start is not None and (not zero or abs(zero) < abs(start - zero) - dt):
+        # This TIMEZERO is no time stamp but a correction to the clock, as RXTE's 3.4 s.
+        return start + table.time_zero
+    return 0.0 if zero is None else table.time_zero - table.stamp_position * dt
+
+
+def _spread(values: np.ndarray, bins: np.ndarray | None) -> np.ndarray:
+    """The rows in their bins, with NaN where a row is absent."""
+    if bins is None or bins[-1] + 1 == values.size:
+        return values
+    spread = np.full(bins[-1] + 1, np.nan)
+    spread[bins] = values
+    return spread

@@ -1,6 +1,6 @@
 """What the reader of each light-curve format hands back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class BinnedSeries:
     start, dt : float
         The lower edge of the first bin and the width of a bin, in seconds.
     counts : ndarray
-        Counts in each bin; NaN where the file has no measurement.
+        Counts in each bin, corrected to its full exposure; NaN where the file has no measurement.
     errors : ndarray or None
         Gaussian errors of ``counts``; None for raw Poisson counts.
     exposure : ndarray or None
@@ -36,6 +36,8 @@ class BinnedSeries:
         The good time intervals that the file states, on the clock of ``start``.
     mjdref : float
         The modified Julian date of time zero.
+    notes : tuple of str
+        What the user should be warned of.
     """
 
     start: float
@@ -45,6 +47,11 @@ class BinnedSeries:
     exposure: np.ndarray | None = None
     gti: np.ndarray | None = None
     mjdref: float = 0.0
+    notes: tuple[str, ...] = ()
+
+    def with_note(self, note: str) -> "BinnedSeries":
+        """The same series, with one more thing to warn of."""
+        return replace(self, notes=(*self.notes, note))
 
     def centres(self, bins: np.ndarray) -> np.ndarray:
         """The times at the middle of the bins with these indices."""

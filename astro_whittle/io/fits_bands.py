@@ -1,0 +1,137 @@
+"""Choose the column of a FITS file that holds the light curve, and tell what it holds."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from .fits_table import FitsTable
+from .series import Request
+from .time_units import seconds_in
+
+# In order of preference: pipelines correct the rates, and leave the counts raw.
+_NAMES = {
+    "rate": (r"RATE\d*", "NET_RATE", "COUNT_RATE"),
+    "counts": (r"COUNTS?\d*", "NET_COUNTS"),
+}
+_ERROR_SUFFIXES = ("_ERR", "_ERROR", "ERR", "_E")
+_ERRORS_OF = {"BACKV": "BACKE", "NET_RATE": "ERR_RATE", "NET_COUNTS": "NET_ERR"}
+_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Band:
+    """A column of a table, and the place in it if each row holds several bands."""
+
+    table: FitsTable
+    name: str
+    index: int | None = None
+
+    def read(self, name: str) -> np.ndarray:
+        """This band's part of a column of the table."""
+        return self.table.values(name, self.index)
+
+    @property
+    def error_name(self) -> str | None:
+        """The column that holds the errors."""
+        names = [self.name + suffix for suffix in _ERROR_SUFFIXES] + [_ERRORS_OF.get(self.name)]
+        if match := re.fullmatch(r"(RATE|COUNTS?)(\d*)", self.name):
+            # Beside both, a plain ERROR belongs to the rates.
+            if match[1] == "RATE" or f"RATE{match[2]}" not in self.table.columns:
+                names += [f"ERROR{match[2]}", f"ERR{match[2]}", "ERRORS", "STAT_ERR"]
+        elif not _usual_columns(self.table, None):
+            names.append("ERROR")
+        return next((name for name in names if name in self.table.columns), None)
+
+    def exposure_time(self, kind: str | None) -> float | None:
+        """The seconds that a rate is counted over, as 1 for count/s; None for counts."""
+        unit = self.table.unit(self.name)
+        stated = {_kind_of_name(self.name), _kind_of_unit(unit)} - {None}
+        if len(stated) == 1 and kind not in (None, *stated):
+            raise ValueError(f"the column {self.name} holds {stated.pop()}. Leave kind= out.")
+        if len(stated) != 1 and kind is None:
+            raise ValueError(
+                f"the column {self.name}, with the unit {unit!r}, could hold rates or counts. "
+                "Say which with kind=."
+            )
+        return (_per_seconds(unit) or 1.0) if (kind or stated.pop()) == "rate" else None
+
+
+def find_bands(tables: list[FitsTable], request: Request) -> list[Band]:
+    """Every band that could be the light curve, before a number in ``column=`` chooses."""
+    if isinstance(request.column, str) and not request.column.isdecimal():
+        name = request.column.strip().upper().partition("[")[0]
+        if named := [table for table in tables if name in table.columns]:
+            return _bands([(named[0], name)])
+        tables = [table for table in tables if table.name == name] or tables
+    return _bands(
+        [
+            (table, name)
+            for table in tables
+            if not re.match("BKG|BACK", table.name) or table.name == request.column
+            for name in _usual_columns(table, request.kind)
+        ]
+    )
+
+
+def choose_band(bands: list[Band], column: str | int | None) -> Band:
+    """The band that ``column`` names or numbers, or the only one."""
+    wanted = str(column).strip().upper()
+    labels = [_label(band, bands) for band in bands]
+    if wanted in labels:
+        return bands[labels.index(wanted)]
+    if len(bands) > 1 and wanted.isdecimal() and 1 <= int(wanted) <= len(bands):
+        return bands[int(wanted) - 1]
+    if len(bands) > 1:
+        listed = ", ".join(labels[:_SHOWN]) + (", ..." if len(bands) > _SHOWN else "")
+        raise ValueError(
+            f"the file holds several bands ({listed}). "
+            f"Choose one with column=, by its name or its number from 1 to {len(bands)}."
+        )
+    table = bands[0].table
+    if column is None or wanted == table.name:
+        return bands[0]
+    names = list(table.columns)
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names) and names[int(wanted) - 1] != "TIME":
+        return Band(table, names[int(wanted) - 1])
+    raise ValueError(
+        f"{column!r} is no column of rates or counts. The table has {', '.join(names)}: "
+        "name one with column=, or leave it out."
+    )
+
+
+def _bands(columns: list[tuple[FitsTable, str]]) -> list[Band]:
+    return [
+        Band(table, name, index if table.width(name) > 1 else None)
+        for table, name in columns
+        for index in range(table.width(name))
+    ]
+
+
+def _label(band: Band, bands: list[Band]) -> str:
+    if any(other.table is not band.table for other in bands):
+        return band.table.name
+    return band.name if band.index is None else f"{band.name}[{band.index + 1}]"
+
+
+def _usual_columns(table: FitsTable, kind: str | None) -> list[str]:
+    for pattern in (*_NAMES.get(kind or "", ()), *_NAMES["rate"], *_NAMES["counts"]):
+        if names := [name for name in table.columns if re.fullmatch(pattern, name)]:
+            return names
+    return []
+
+
+def _kind_of_name(name: str) -> str | None:
+    return "rate" if "RATE" in name else "counts" if "COUNT" in name else None
+
+
+def _kind_of_unit(unit: str) -> str | None:
+    if _per_seconds(unit):
+        return "rate"
+    return "counts" if re.fullmatch(r"(counts?|cn?ts?|photons?)(/bin)?", unit.lower()) else None
+
+
+def _per_seconds(unit: str) -> float | None:
+    """The seconds in the unit of time that ``unit`` divides by, if there is one."""
+    divisors = re.findall(r"/\s*([a-z]+)|([a-z]+)[*^({]*-1", unit.lower())
+    return next(filter(None, (seconds_in("".join(words)) for words in divisors)), None)

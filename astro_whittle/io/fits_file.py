@@ -1,0 +1,77 @@
+"""Open a FITS file, and tell a light curve from events and from everything else."""
+
+import io
+import warnings
+
+from astropy.io import fits
+from astropy.utils.exceptions import AstropyUserWarning
+
+from .events import is_event_table, read_events
+from .fits_bands import find_bands
+from .fits_table import FitsTable
+from .ogip import read_ogip
+from .series import BinnedSeries, Request
+
+_WANTED = "Give a light curve or an event file."
+_DAMAGED = "the FITS file is damaged or truncated. Get a fresh copy."
+
+
+def is_fits(content: bytes) -> bool:
+    """Whether ``content`` starts as every FITS file does."""
+    return content.startswith(b"SIMPLE  =")
+
+
+def read_fits(content: bytes, request: Request) -> BinnedSeries:
+    """Read the file's light curve, or bin its events."""
+    with _open(content) as hdus:
+        try:
+            return _read(hdus, request)
+        except fits.VerifyError as error:
+            raise ValueError(_DAMAGED) from error
+
+
+def _read(hdus: fits.HDUList, request: Request) -> BinnedSeries:
+    tables = [
+        FitsTable(hdu, hdus[0].header, request.time_unit)
+        for hdu in hdus
+        if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)
+    ]
+    curves = [table for table in tables if not _other_product(table)]
+    if events := next(filter(is_event_table, curves), None):
+        return read_events(events, tables, request)
+    if bands := find_bands(curves, request):
+        return read_ogip(bands, tables, request)
+
+    if product := next(filter(None, map(_other_product, tables)), None):
+        raise ValueError(f"the file holds {product}. {_WANTED}")
+    if any(hdu.is_image and hdu.size for hdu in hdus):
+        raise ValueError(f"the file holds an image. {_WANTED}")
+    if not tables:
+        raise ValueError(f"the file holds no table, and may be truncated. {_WANTED}")
+    raise ValueError(
+        f"no table has a column RATE or COUNTS; the first has {', '.join(tables[0].columns)}. "
+        f"{_WANTED} If one of these is the light curve, name it with column=."
+    )
+
+
+def _open(content: bytes) -> fits.HDUList:
+    with warnings.catch_warnings():
+        # astropy only warns of these, and would carry on without the good time intervals.
+        for damage in ("File may have been truncated", "Error validating header", "An exception"):
+            warnings.filterwarnings("error", message=damage)
+        try:
+            return fits.open(io.BytesIO(content), lazy_load_hdus=False)
+        except (OSError, KeyError, TypeError, fits.VerifyError, AstropyUserWarning) as error:
+            raise ValueError(_DAMAGED) from error
+
+
+def _other_product(table: FitsTable) -> str | None:
+    """What the table is, if it is one of the products that are mistaken for a light curve."""
+    columns = table.columns.keys()
+    if table.content == "RESPONSE" or {"MATRIX", "SPECRESP"} & columns:
+        return "an instrument response"
+    if "SPECTRUM" in (table.content, table.name) or (
+        "CHANNEL" in columns and "TIME" not in columns
+    ):
+        return "an energy spectrum"
+    return None
