@@ -57,9 +57,10 @@ def fit_batch(
     maxiter : int, optional
         The most steps for one fit.
     workers : int, optional
-        The number of threads; all cores by default.
+        The number of threads; by default all cores, or one inside a worker of a pool or cluster.
     executor : `concurrent.futures.Executor`, optional
-        Runs the work instead of those threads.
+        Runs the work instead of those threads: a process pool, or Dask's
+        ``client.get_executor()``.
     progress : bool, optional
         Show a progress bar.
 
