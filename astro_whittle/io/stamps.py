@@ -104,13 +104,14 @@ def _confirm_grid(stamps: _Stamps, dt: float) -> tuple[float, np.ndarray]:
     """The grid of a stated bin width."""
     rows = np.arange(stamps.elapsed.size, dtype=float)
     # Stamps rounded more coarsely than the bins repeat by right.
-    _check_order(stamps, may_repeat=stamps.resolution > 1.01 * dt)
-    if stamps.fit(dt, rows):
+    is_coarse = stamps.resolution > 1.01 * dt
+    _check_order(stamps, may_repeat=is_coarse)
+    if stamps.fit(dt, rows) and not (is_coarse and stamps.steps.all()):
         return dt, rows
 
     _check_order(stamps)
     bins = _nearest_bins(stamps, dt)
-    fits = stamps.resolution <= 1.01 * dt and np.diff(bins).min() == 1 and stamps.fit(dt, bins)
+    fits = not is_coarse and np.diff(bins).min() == 1 and stamps.fit(dt, bins)
     try:
         own_dt, own_bins = _infer_grid(stamps)
     except ValueError:

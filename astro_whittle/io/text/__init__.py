@@ -1,0 +1,92 @@
+"""Light curves in text tables: CSV and its kin, ECSV and QDP."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from astropy.utils.exceptions import AstropyUserWarning
+
+from ..series import BinnedSeries, Request
+from . import ecsv, qdp
+from .choice import choose
+from .clock import read_clock
+from .decoding import decode
+from .header import find_columns
+from .layout import find_layout
+from .photons import read_counts
+from .rows import Rows, read_rows
+
+__all__ = ["read_text"]
+
+
+def read_text(content: bytes, request: Request) -> BinnedSeries:
+    """Read a table of times with counts or rates, or of counts alone from time zero."""
+    text = decode(content)
+    meta: dict[str, Any] = {}
+    group, wanted = None, request.column
+    is_qdp = qdp.is_qdp(text)
+    if is_qdp:
+        text = qdp.join_continued(text)
+        layout = find_layout(text, qdp.is_command)
+        columns = qdp.qdp_columns(layout)
+        group, wanted = qdp.split_group(wanted)
+    else:
+        layout = find_layout(text)
+        if ecsv.is_ecsv(text):
+            columns, meta = ecsv.read_ecsv_header(layout)
+        else:
+            columns = find_columns(layout)
+
+    choice = choose(columns, layout, wanted)
+    rows = read_rows(text, layout, choice.indices)
+    if is_qdp and choice.time is not None:
+        rows = qdp.pick_group(rows, choice.time, group)
+    if choice.time is not None:
+        rows = _without_void_rows(rows, choice.time.index, choice.value.index)
+    elif choice.index is None:
+        _warn_of_empty_rows(rows)
+
+    request = replace(request, dt=request.dt or ecsv.stated_number(meta, "dt"))
+    clock = read_clock(rows, choice, layout, request)
+    counts, errors, exposure = read_counts(rows, choice, layout, clock.dt, request.kind)
+    return BinnedSeries(
+        start=clock.start,
+        dt=clock.dt,
+        counts=_spread(counts, clock.bins, np.nan),
+        errors=None if errors is None else _spread(errors, clock.bins, np.nan),
+        exposure=None if exposure is None else _spread(np.nan_to_num(exposure), clock.bins, 0.0),
+        gti=ecsv.stated_gti(meta),
+        mjdref=clock.mjdref or ecsv.stated_number(meta, "mjdref") or 0.0,
+    )
+
+
+def _without_void_rows(rows: Rows, time: int, value: int) -> Rows:
+    is_void = np.isnan(rows.columns[time]) & np.isnan(rows.columns[value])
+    if is_void.all():
+        raise ValueError("no row has a time or a value. Check how the curve was made.")
+    return rows.select(~is_void) if is_void.any() else rows
+
+
+def _warn_of_empty_rows(rows: Rows) -> None:
+    """Without times, an empty row may be a missing bin, whose loss would shift all later ones."""
+    steps = np.diff(rows.lines)
+    # In a file with an empty row after every row, they mean nothing.
+    if steps.size == 0 or steps.max() == 1 or (steps.size > 2 and steps.min() == steps.max()):
+        return
+    warnings.warn(
+        f"line {rows.lines[np.argmax(steps > 1)] + 1} holds no value and is skipped, like any "
+        "other such line. The table has no times: if the line stands for a missing bin, write "
+        "nan there.",
+        AstropyUserWarning,
+        stacklevel=2,
+    )
+
+
+def _spread(values: np.ndarray, bins: np.ndarray, absent: float) -> np.ndarray:
+    """One value a bin, from one a row."""
+    if bins[-1] + 1 == bins.size:
+        return values
+    spread = np.full(bins[-1] + 1, absent)
+    spread[bins] = values
+    return spread

@@ -1,0 +1,80 @@
+"""Split one line into cells, and read one cell."""
+
+import csv
+import re
+from datetime import UTC, datetime
+
+import numpy as np
+
+# None stands for any run of spaces and tabs. The first that splits a table best is taken.
+DELIMITERS = (";", ",", "|", "\t", None)
+COMMENT = re.compile(r"""\s*["']?(#(?!N/A)|!|%|//)+""", re.IGNORECASE)
+
+_MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "no", "null", "none", "indef"}
+_MISSING |= {"-", "--", "\u2013", "\u2014"}
+_NUMBER = re.compile(r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)([ed][+-]?[0-9]+)?|inf(inity)?)", re.I)
+_GROUPED = re.compile(r"[+-]?\d{1,3}([.,' \u2019]\d{3})+([.,]\d*)?")
+_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d\S*)?", re.IGNORECASE)
+_WORD = re.compile(r""""[^"]*"|'[^']*'|\d{4}-\d\d-\d\d \d\d:\S+|\S+""")
+_REMARK = re.compile(r"(\s#(?!N/A)|!).*", re.IGNORECASE)
+_RULE = re.compile(r"[\s|+:]*[-=_*~]{3}[-=_*~\s|+:,;]*")
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    """The cells of a line, without quotes, padding and a remark at its end."""
+    if delimiter is None:
+        cells = _WORD.findall(line if '"' in line else _REMARK.sub("", line))
+    else:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) or [""]
+        except csv.Error:
+            cells = [line]
+        cells[-1] = _REMARK.sub("", cells[-1])
+    return [cell.strip().strip("\"'").strip() for cell in cells]
+
+
+def is_filler(line: str) -> bool:
+    """Whether a line is blank, a comment or a rule."""
+    return not line.strip() or bool(COMMENT.match(line) or _RULE.fullmatch(line))
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty or says that it has no value."""
+    return cell.lower() in _MISSING
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell is a date as ISO 8601 writes it."""
+    return bool(_DATE.fullmatch(cell))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a date, or a number in any convention."""
+    return bool(_NUMBER.fullmatch(cell) or _GROUPED.fullmatch(cell)) or is_date(cell)
+
+
+def to_number(cell: str, decimal_mark: str) -> float:
+    """The number in a cell, NaN if it is missing. The error completes "the cell ..."."""
+    if _NUMBER.fullmatch(cell) and ("." if decimal_mark == "," else ",") not in cell:
+        return float(cell.lower().replace(",", ".").replace("d", "e"))
+    if is_missing(cell):
+        return np.nan
+    if _NUMBER.fullmatch(cell) or _GROUPED.fullmatch(cell):
+        raise ValueError(
+            f"has a thousands separator, or a decimal mark other than the file's {decimal_mark!r}. "
+            "Save the numbers with one decimal mark and no thousands separator."
+        )
+    if cell.startswith("["):
+        raise ValueError("is a list, as of several bands. Save one band a column.")
+    raise ValueError("is not a number. Correct it, or write nan for a missing value.")
+
+
+def to_unix_time(cell: str) -> float:
+    """The seconds from 1970 to a date, in days of 86400 s; NaN if it is missing."""
+    if is_missing(cell):
+        return np.nan
+    try:
+        date = datetime.fromisoformat(cell.upper())
+    except ValueError as error:
+        raise ValueError("is not a date. Write it as 2024-03-01T12:00:00.") from error
+    return date.replace(tzinfo=date.tzinfo or UTC).timestamp()

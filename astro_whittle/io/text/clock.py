@@ -1,0 +1,195 @@
+"""Turn a column of times into bins in seconds."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..grid import check_bin_count
+from ..series import Request
+from ..stamps import place_on_grid
+from .choice import Choice
+from .layout import Layout
+from .names import JULIAN_DATES, TIME_UNITS, Column, time_word_seconds
+from .rounding import decimal_step, significant_step
+from .rows import Rows
+
+_DAY = 86400.0
+_JD_OF_MJD_ZERO = 2400000.5
+_MJD_OF_1970 = 40587
+# From 1968 to 2050.
+_LIKELY_MJD = (40_000, 70_000)
+_CLOCK_NAMES = r"met|utc?|tt|tdb|tai|mid\w*|cent\w*|start|stop|end|bary\w*|iso\w*"
+_UNIT_IN_NOTE = re.compile(
+    rf"\btimes?(?:[\W_]*(?:units?|column|is|are|in)\b)*[\s:=(\['\"]+({TIME_UNITS})\b(?!\W*\d)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The lower edge of the first bin, the width, each row's bin, and the date of time zero."""
+
+    start: float
+    dt: float
+    bins: np.ndarray
+    mjdref: float = 0.0
+
+
+def read_clock(rows: Rows, choice: Choice, layout: Layout, request: Request) -> Clock:
+    """The bins of the rows: by their times, or one after the other from time zero."""
+    time = choice.time
+    if time is None:
+        return _count_rows(rows, choice.index, request)
+    stamps = rows.columns[time.index]
+    if not np.isfinite(stamps).all():
+        row = rows.name(int(np.argmin(np.isfinite(stamps))))
+        raise ValueError(f"{row} has a value but no time. Give it one, or remove the row.")
+
+    if layout.holds_dates(time.index):
+        unit, days = 1.0, np.floor(stamps[0] / _DAY)
+        origin, mjdref = days * _DAY, days + _MJD_OF_1970
+    else:
+        unit = request.time_unit or _unit(time, stamps, layout, request.dt)
+        origin, mjdref = _julian_origin(time, stamps) if unit == _DAY else (0.0, 0.0)
+    first, dt, bins = _place(rows, stamps, origin, unit, request)
+
+    first += _offset_of_middle(rows, choice, unit, dt)
+    return Clock(first - dt / 2, dt, bins, float(mjdref))
+
+
+def _count_rows(rows: Rows, index: Column | None, request: Request) -> Clock:
+    if request.dt is None:
+        raise ValueError("the file holds no times. Pass dt=, the bin width in seconds.")
+    if index is None:
+        check_bin_count(rows.lines.size, request.dt, request.max_bins)
+        return Clock(0.0, request.dt, np.arange(rows.lines.size))
+    # Row numbers show where rows were taken out.
+    _, _, bins = _place(rows, rows.columns[index.index], 0, request.dt, request)
+    return Clock(0.0, request.dt, bins)
+
+
+def _place(
+    rows: Rows, stamps: np.ndarray, origin: float, unit: float, request: Request
+) -> tuple[float, float, np.ndarray]:
+    times = (stamps - origin) * unit
+    # Taking off the origin does not give back the digits that it cost.
+    lost = 2 * float(np.spacing(np.abs(stamps).max())) if origin else 0.0
+
+    def place(step: float) -> tuple[float, float, np.ndarray]:
+        resolution = (step + lost) * unit
+        return place_on_grid(
+            times, request.dt, resolution=resolution, max_bins=request.max_bins, row_name=rows.name
+        )
+
+    fixed, floating = decimal_step(stamps), significant_step(stamps)
+    try:
+        return place(fixed)
+    except ValueError as error:
+        if floating <= 2 * fixed:
+            raise
+        try:
+            return place(floating)
+        except ValueError:
+            raise error from None
+
+
+def _unit(time: Column, stamps: np.ndarray, layout: Layout, dt: float | None) -> float:
+    """The seconds in the unit of the times: as stated, or one unless something speaks for days."""
+    if time.time_word is not None and (stated := time_word_seconds(time.time_word)):
+        return stated
+    step = _usual_step(stamps)
+    if dt is not None:
+        for unit in (1.0, _DAY):
+            if 0.5 < step * unit / dt < 2:
+                return unit
+
+    doubt = None
+    notes = [(line, _UNIT_IN_NOTE.search(line.text)) for line in layout.preamble]
+    noted = [(line, match[1].lower()) for line, match in notes if match]
+    if time.unit and not re.fullmatch(_CLOCK_NAMES, time.unit):
+        doubt = f"the unit {time.unit!r} of {time} is not known"
+    elif noted and all(time_word_seconds(word) == 1 for _, word in noted):
+        return 1.0
+    elif noted:
+        line, word = next(note for note in noted if time_word_seconds(note[1]) != 1)
+        doubt = f"{time} has no unit, but line {line.number} speaks of times in {word!r}"
+    elif dt is None and (_is_mjd(stamps) or _is_mjd(stamps - _JD_OF_MJD_ZERO)):
+        doubt = (
+            f"the times start at {stamps[0]:.12g}, which may be a Julian date in days or seconds"
+        )
+    elif dt is None and _is_round_in_days(step):
+        doubt = (
+            f"the times are {step:.6g} apart, which may be days ({step * _DAY:.4g} s) or seconds"
+        )
+    if doubt:
+        raise ValueError(f"{doubt}. Pass time_unit=, such as s or d.")
+    return 1.0
+
+
+def _usual_step(stamps: np.ndarray) -> float:
+    steps = np.diff(stamps[:100_000])
+    if steps.size == 0:
+        return np.nan
+    median = np.quantile(steps, 0.5, method="lower")
+    return float(steps[np.abs(steps - median) <= 0.5 * abs(median)].mean())
+
+
+def _is_mjd(stamps: np.ndarray) -> bool:
+    return bool(_LIKELY_MJD[0] < stamps.min() and stamps.max() < _LIKELY_MJD[1])
+
+
+def _is_round_in_days(step: float) -> bool:
+    """Whether a step is an odd number as it stands, and a round number of seconds as days."""
+
+    def is_round(value: float, digits: int, tolerance: float) -> bool:
+        nearest = float(f"{value:.{digits - 1}e}"), 2.0 ** round(np.log2(value))
+        return any(abs(value / other - 1) < tolerance for other in nearest)
+
+    if not 0 < step < 0.03 or is_round(step, 2, 2e-4):
+        return False
+    # Frames a second, as 1/300, are round in days too.
+    is_frame_rate = is_round(1 / step, 1, 2e-4) or (is_round(1 / step, 2, 2e-4) and step > 0.005)
+    return not is_frame_rate and is_round(step * _DAY, 2, 1e-3)
+
+
+def _julian_origin(time: Column, stamps: np.ndarray) -> tuple[float, float]:
+    """The stamp of the midnight before a Julian date, and its MJD; zeros for other days."""
+    if time.time_word is None or re.fullmatch(JULIAN_DATES, time.time_word):
+        for zero in (0.0, _JD_OF_MJD_ZERO):
+            is_reduced = zero == 0 and time.time_word not in (None, "mjd", "bmjd")
+            if _is_mjd(stamps - zero) and not is_reduced:
+                mjd = float(np.floor(stamps[0] - zero))
+                return mjd + zero, mjd
+    return 0.0, 0.0
+
+
+def _offset_of_middle(rows: Rows, choice: Choice, unit: float, dt: float) -> float:
+    """From a stamp to the middle of its bin. Stated widths have to agree with the stamps."""
+    assert choice.time is not None
+    if choice.widths:
+        own_word = replace(
+            choice.widths[0], heading="", stated_unit=choice.widths[0].unit
+        ).time_word
+        unit = (own_word and time_word_seconds(own_word)) or unit
+        sides = [np.abs(rows.columns[column.index]) for column in choice.widths]
+        slack = 0.05 * dt + 2 * min(decimal_step(sides[0]) * unit, 0.1 * dt)
+        widths = (sides[0] + sides[-1]) * unit
+        # One column may be the half-width or the whole.
+        if len(sides) == 1 and abs(widths[0] - 2 * dt) < abs(widths[0] - dt):
+            widths = widths / 2
+        is_off = (np.abs(widths - dt) > slack) & (widths > 0)
+        if is_off.any():
+            row = int(np.argmax(is_off))
+            raise ValueError(
+                f"the sampling is uneven: by {choice.widths[0]}, {rows.name(row)} is a bin of "
+                f"{widths[row]:.6g} s, but the times are {dt:.6g} s apart. "
+                "Extract the curve in bins of one width that touch."
+            )
+        if len(sides) == 2 and np.isfinite(sides[0][0] - sides[1][0]):
+            ahead, behind = sides[::-1] if "neg" in choice.widths[0].letters else sides
+            return float(ahead[0] - behind[0]) * unit / 2
+    label = re.split(r"since|after|from", f"{choice.time.name} {choice.time.unit}")[0]
+    if re.search(r"start|begin|bin_lo", label):
+        return dt / 2
+    return -dt / 2 if re.search(r"stop|end\b|bin_hi", label) else 0.0

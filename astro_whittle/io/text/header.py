@@ -1,0 +1,142 @@
+"""Find the names and units of the columns in the lines above the rows."""
+
+import re
+from collections.abc import Iterator
+
+from .cells import COMMENT, is_filler, split
+from .layout import Layout, Line
+from .names import Column, Role, is_unit
+
+# A header further above the rows than this many lines is not looked for.
+_REACH = 200
+_HEADING = re.compile(r'"[^"]*"|(?:[^\s(\[]+|[(\[][^)\]]*[)\]])(?:\s*[(\[][^)\]]*[)\]])*')
+_BRACKETED = re.compile(r"[(\[][^)\]]*[)\]]|\S+")
+_TWO_WORD_NAMES = re.compile(
+    r"\b(count(?= rate)|(?:rate|counts?|flux)(?= err)|frac\w*(?= exp)) ", re.I
+)
+# As SExtractor and many scripts write them: "# 1 TIME [s]", "# Column 2: rate".
+_NUMBERED = re.compile(r"\s*(?:col(?:umn)?\.?\s*)?(\d+)\s*[:.)=\s-]\s*(\S.*)", re.IGNORECASE)
+
+
+def find_columns(layout: Layout) -> list[Column]:
+    """The columns under the heading that names the most of them, or without names."""
+    lines = [line for line in layout.preamble[-_REACH:] if re.search(r"[^\W_]", line.text)]
+    plain = [line for line in lines if not is_filler(line.text)]
+    best, best_score, header = _numbered(lines, layout), 0, None
+    if best is not None:
+        best_score = _known(best)
+
+    for place, line in enumerate(lines):
+        for headings in _splits(line, layout):
+            units = _units(lines[place + 1], layout) if place + 1 < len(lines) else None
+            is_units_row = header is not None and _units(line, layout) is not None
+            if is_units_row and header is lines[place - 1]:
+                break
+            columns = _columns(headings, units)
+            # A line that is no comment, right above the rows, is a header whatever it says.
+            is_last = bool(plain) and line is plain[-1] and not _is_title(headings, layout)
+            score = _known(columns) + is_last
+            if score >= max(best_score, 1) and (is_last or not _is_prose(line, columns)):
+                best, best_score, header = columns, score, line
+            break
+
+    _check_lines_between(plain, header, layout)
+    return best or _columns([""] * layout.width, None)
+
+
+def _columns(headings: list[str], units: list[str] | None) -> list[Column]:
+    units = units or [""] * len(headings)
+    pairs = enumerate(zip(headings, units, strict=True))
+    return [Column(index, heading, unit.strip("()[]-")) for index, (heading, unit) in pairs]
+
+
+def _known(columns: list[Column]) -> int:
+    return sum(column.role is not Role.UNKNOWN or column.is_spectral for column in columns)
+
+
+def _is_title(headings: list[str], layout: Layout) -> bool:
+    return layout.filled_width > 1 and sum(map(bool, headings)) == 1 and bool(headings[0])
+
+
+def _is_prose(line: Line, columns: list[Column]) -> bool:
+    """Whether a line only happens to have as many words as the table has columns."""
+    named = [column for column in columns if column.heading]
+    is_setting = len(columns) > 1 and re.search(r"=|: ", line.text)
+    return bool(is_setting) or 2 * _known(columns) < len(named)
+
+
+def _bare(line: Line) -> str:
+    comment = COMMENT.match(line.text)
+    if comment is None:
+        return line.text
+    quote = "".join(re.findall("[\"']", comment[0]))
+    text = quote + line.text[comment.end() :]
+    return re.sub(r"^\s*(columns?|fields|units)\s*[:=]", "", text, flags=re.IGNORECASE)
+
+
+def _splits(line: Line, layout: Layout) -> Iterator[list[str]]:
+    """The ways to cut a line into one heading a column."""
+    text = _bare(line)
+    ways = [split(text, mark) for mark in (layout.delimiter, ",", ";", "\t") if mark]
+    ways = [cells for cells in ways if len(cells) > 1]
+    ways += [
+        _HEADING.findall(text),
+        re.split(r"\s{2,}|\t", text.strip()),
+        _HEADING.findall(_TWO_WORD_NAMES.sub(r"\1_", text)),
+        re.findall(r"[^(\[]+[(\[][^)\]]*[)\]]|[^(\[]*\S", text),
+    ]
+    if layout.delimiter is not None and layout.delimiter in text:
+        ways = ways[:1]
+    ways = [[cell.strip().strip("\"'") for cell in cells] for cells in ways]
+    for cells in ways:
+        if len(cells) >= layout.filled_width and not any(cells[layout.width :]):
+            yield (cells + [""] * layout.width)[: layout.width]
+    # R, and pandas between spaces, give the column of row numbers no heading.
+    numbers = layout.numbers(0)
+    if numbers.size > 1 and numbers[0] in (0, 1) and (numbers[1:] - numbers[:-1] == 1).all():
+        for cells in ways:
+            has_time = any(Column(0, cell).role is Role.TIME for cell in cells)
+            if len(cells) == layout.width - 1 and has_time and _rises(layout):
+                yield ["", *cells]
+
+
+def _rises(layout: Layout) -> bool:
+    numbers = layout.numbers(1)
+    return bool((numbers[1:] > numbers[:-1]).all())
+
+
+def _units(line: Line, layout: Layout) -> list[str] | None:
+    """The units in a line that holds nothing else."""
+    for cells in [*_splits(line, layout), _BRACKETED.findall(_bare(line))]:
+        if len(cells) == layout.width and all(map(is_unit, cells)):
+            return cells
+    return None
+
+
+def _numbered(lines: list[Line], layout: Layout) -> list[Column] | None:
+    matches = [_NUMBERED.fullmatch(_bare(line)) for line in lines if COMMENT.match(line.text)]
+    headings = {int(match[1]): match[2].strip() for match in matches if match}
+    if sorted(headings) != list(range(1, layout.width + 1)):
+        return None
+    return _columns([headings[number] for number in sorted(headings)], None)
+
+
+def _check_lines_between(plain: list[Line], header: Line | None, layout: Layout) -> None:
+    """Refuse a header that does not fit the rows, and a damaged row that passed for a title."""
+    for line in plain:
+        if header is not None and line.number <= header.number:
+            continue
+        cells = split(line.text, layout.delimiter)
+        if header is not None and re.match(r"\s*[-+.]?\d", line.text):
+            raise ValueError(
+                f"line {line.number} holds {line.text.strip()[:60]!r}, which is not a row like "
+                "those below it. Correct it, or write nan for a missing value."
+            )
+        columns = _columns([cell for cell in cells if cell], None)
+        is_header = len(columns) > 1 and _known(columns) == len(columns)
+        if header is None and line is plain[-1] and is_header:
+            raise ValueError(
+                f"line {line.number} names {len(columns)} columns, but line {layout.first.number} "
+                f"has {layout.filled_width}. Give each column one name, and write the numbers "
+                "with decimal points and no thousands separator."
+            )
