@@ -48,7 +48,9 @@ class Band:
         unit = self.table.unit(self.name)
         stated = {_kind_of_name(self.name), _kind_of_unit(unit)} - {None}
         if len(stated) == 1 and kind not in (None, *stated):
-            raise ValueError(f"the column {self.name} holds {stated.pop()}. Leave kind= out.")
+            raise ValueError(
+                f"the column {self.name} is of kind {stated.pop()!r}. Leave kind= out."
+            )
         if len(stated) != 1 and kind is None:
             raise ValueError(
                 f"the column {self.name}, with the unit {unit!r}, could hold rates or counts. "

@@ -16,8 +16,8 @@ _FALSE_ALARM_PROBABILITY = 1e-6
 _FLANK_BINS = 100
 # A run is chance after all if, at the rate of this many bins that are not empty on either
 # side, it lacks fewer than this many photons.
-_NEAR_BINS = 10
-_EXPLAINED_PHOTONS = 10
+_NEAR_BINS = 12
+_EXPLAINED_PHOTONS = 20
 _PASSES = 3
 _RUNS_AT_ONCE = 2**16
 

@@ -77,7 +77,7 @@ def read_lightcurve(
     -----
     `~astropy.utils.exceptions.AstropyUserWarning`
         If a run of zeros is too long to be chance, or a bin is too thinly exposed: both are
-        taken as gaps. Also if the Leahy noise level is unknown, or needs the errors scaled.
+        taken as gaps. Also if the Leahy noise level is unknown, or needs the errors evened.
 
     Notes
     -----

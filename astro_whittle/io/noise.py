@@ -17,7 +17,8 @@ _NEGLIGIBLE = 0.01
 _THIN_EXPOSURE = 0.5
 _FULL_EXPOSURE = 0.999
 _OUTLIER_ERRORS = 5
-_FEW_PAIRS = 1000
+# Errors are pooled over stretches that hold this many above zero.
+_POOLED = 100
 _BLOCK = 2**20
 
 
@@ -56,8 +57,8 @@ def settle_noise(series: BinnedSeries, good: np.ndarray) -> tuple[BinnedSeries, 
         variance = series.counts / np.where(exposure > 0, exposure, np.nan)
         if abs(variance[good].sum() / series.counts[good].sum() - 1) < _NEGLIGIBLE:
             return series, "poisson"
-        errors = np.sqrt(variance.clip(min=0))
-        return replace(series, errors=errors * np.sqrt(_shortfall(errors, good))), "gauss"
+        errors, _ = _pool(np.sqrt(variance.clip(min=0)), good)
+        return replace(series, errors=errors), "gauss"
     if series.errors is None:
         return series.with_note(
             "the values have no errors and are not whole numbers of photons. They are taken as "
@@ -65,13 +66,13 @@ def settle_noise(series: BinnedSeries, good: np.ndarray) -> tuple[BinnedSeries, 
             "noise level is not 2. Leave the level free in a fit, or give the file errors."
         ), "poisson"
 
-    shortfall = _shortfall(series.errors, good)
+    errors, shortfall = _pool(series.errors, good)
     # The mean power of n bins has a relative error of sqrt(2 / n). A smaller offset is lost in it.
     if shortfall - 1 > max(_NEGLIGIBLE, 2 * np.sqrt(2 / good.sum())):
-        series = replace(series, errors=series.errors * np.sqrt(shortfall)).with_note(
-            f"the errors are multiplied by {np.sqrt(shortfall):.3f}. They scatter from bin to "
-            "bin, and stingray, which squares their mean, would put the Leahy noise level at "
-            f"{2 * shortfall:.2f} instead of 2."
+        series = replace(series, errors=errors).with_note(
+            "the errors are replaced by their root mean square over neighbouring bins. They "
+            "scatter so much that stingray, which squares their mean, would put the Leahy noise "
+            f"level at {2 * shortfall:.2f} instead of 2."
         )
     return series, "gauss"
 
@@ -110,20 +111,22 @@ def _is_poisson(series: BinnedSeries, good: np.ndarray, exposure: np.ndarray | N
     return True
 
 
-def _shortfall(errors: np.ndarray, good: np.ndarray) -> float:
-    """The mean variance over the squared mean error, which stingray takes for it.
+def _pool(errors: np.ndarray, good: np.ndarray) -> tuple[np.ndarray, float]:
+    """The local root mean square of the errors, and its square over that of their local mean.
 
-    The product of neighbours stands for the squared mean. It follows the slow changes of a
-    source, which a segment of the curve does not see.
+    stingray takes the squared mean error for the mean variance, which holds for even errors.
     """
-    pairs = good[:-1] & good[1:]
-    first, second = errors[:-1][pairs], errors[1:][pairs]
-    products = first @ second
-    # A very faint curve has too few neighbours that are both occupied.
-    if np.count_nonzero(first * second) < _FEW_PAIRS:
-        kept = errors[good]
-        return float(np.mean(kept**2) / kept.mean() ** 2) if kept.any() else 1.0
-    return float((first @ first + second @ second) / (2 * products))
+    kept = errors[good]
+    above_zero = np.flatnonzero(kept)
+    if above_zero.size == 0:
+        return errors, 1.0
+    # The last stretch takes the remainder as well.
+    firsts = np.append(0, above_zero[_POOLED : 1 - _POOLED : _POOLED])
+    sizes = np.diff(firsts, append=kept.size)
+    variances = np.add.reduceat(kept**2, firsts)
+    pooled = errors.copy()
+    pooled[good] = np.sqrt(variances / sizes).repeat(sizes)
+    return pooled, float(variances.sum() / np.sum(np.add.reduceat(kept, firsts) ** 2 / sizes))
 
 
 def _blocks(flags: np.ndarray) -> Iterator[slice]:

@@ -1,5 +1,7 @@
 """FITS light curves that follow the OGIP timing standard (OGIP/93-003)."""
 
+from functools import partial
+
 import numpy as np
 
 from .fits_bands import Band, choose_band
@@ -12,6 +14,8 @@ from .stamps import place_on_grid
 
 # Widths that differ by less than this fraction are the same one, written shorter.
 _SAME_WIDTH = 1e-5
+# Moving the times of finished bins to the barycentre stretches them by up to v / c.
+_DOPPLER_STRETCH = 1.5e-4
 # Modified and full Julian dates of the space age.
 _DATES = ((36_000, 90_000), (2_436_000, 2_490_000))
 
@@ -30,18 +34,22 @@ def read_ogip(bands: list[Band], tables: list[FitsTable], request: Request) -> B
     if exposure is not None:
         values[~(exposure > 0)] = np.nan
 
-    dt = _bin_width(table, np.isfinite(values), request.dt)
+    is_measured = np.isfinite(values)
+    if not is_measured.any():
+        raise ValueError("no bin has a value. Check how the curve was extracted.")
+
+    width = _bin_width(table, is_measured, request.dt)
     if "TIME" in table.columns:
-        start, dt, bins = _grid_from_stamps(table, dt, request)
-    elif dt is None:
+        start, dt, rows, bins = _grid_from_stamps(table, is_measured, width, request)
+    elif width is None:
         raise ValueError("the table has no TIME and no TIMEDEL. Pass dt=, in seconds.")
     else:
-        check_bin_count(table.rows, dt, request.max_bins)
-        start, bins = _start_from_header(table, dt), None
+        check_bin_count(table.rows, width, request.max_bins)
+        start, dt, rows, bins = _start_from_header(table, width), width, slice(None), None
 
     to_counts: float | np.ndarray = 1.0
     if exposure_time is not None:
-        to_counts = dt / exposure_time
+        to_counts = (width or dt) / exposure_time
     elif exposure is not None and not _is_corrected(values, exposure):
         # Rates are over the exposed part of a bin, but counts are as they were detected.
         to_counts = 1 / np.where(exposure > 0, exposure, 1)
@@ -49,13 +57,13 @@ def read_ogip(bands: list[Band], tables: list[FitsTable], request: Request) -> B
     if errors is not None:
         errors *= to_counts
 
-    counts = _spread(values, bins)
+    counts = _spread(values[rows], bins)
     return BinnedSeries(
         start=start,
         dt=dt,
         counts=counts,
-        errors=None if errors is None else _spread(errors, bins),
-        exposure=None if exposure is None else _spread(exposure, bins),
+        errors=None if errors is None else _spread(errors[rows], bins),
+        exposure=None if exposure is None else _spread(exposure[rows], bins),
         gti=stated_gti(tables, table, (start, start + dt * counts.size)),
         mjdref=table.mjdref,
     )
@@ -83,7 +91,7 @@ def _is_corrected(counts: np.ndarray, exposure: np.ndarray) -> bool:
 def _bin_width(table: FitsTable, is_measured: np.ndarray, dt: float | None) -> float | None:
     """The width that the file states, or else ``dt``."""
     stated = table.seconds("TIMEDEL")
-    if "TIMEDEL" in table.columns and is_measured.any():
+    if "TIMEDEL" in table.columns:
         widths = table.times("TIMEDEL")
         stated = float(np.quantile(widths[is_measured], 0.5, method="lower"))
         if (is_off := is_measured & ~(abs(widths - stated) <= _SAME_WIDTH * stated)).any():
@@ -104,27 +112,43 @@ def _bin_width(table: FitsTable, is_measured: np.ndarray, dt: float | None) -> f
             "Leave dt= out, and rebin the light curve afterwards."
         )
     # A width in days comes back from the conversion a rounding off.
-    return stated if table.time_scale() == 1 else float(f"{stated:.14g}")
+    return stated if table.time_scale() == 1 else float(f"{stated:.12g}")
 
 
 def _grid_from_stamps(
-    table: FitsTable, dt: float | None, request: Request
-) -> tuple[float, float, np.ndarray]:
+    table: FitsTable, is_measured: np.ndarray, width: float | None, request: Request
+) -> tuple[float, float, np.ndarray | slice, np.ndarray]:
+    """The lower edge of the first bin, the step, the rows that count, and the bin of each."""
     stamps = table.times("TIME")
+    # Empty rows may have no time, and those that pad the ends are often off the grid.
+    is_used = is_measured | np.isfinite(stamps)
+    is_used[: is_measured.argmax()] = False
+    is_used[is_used.size - is_measured[::-1].argmax() :] = False
+    rows = slice(None) if is_used.all() else is_used
+    stamps = stamps[rows]
+
     is_bare = not table.states_time_unit and request.time_unit is None and request.dt is None
     if is_bare and _may_be_dates(stamps):
         raise ValueError(
             "the times have no unit, and could be dates in days or seconds. "
             "Say which with time_unit=."
         )
-    first, dt, bins = place_on_grid(
+    place = partial(
+        place_on_grid,
         stamps,
-        dt,
         resolution=table.rounding("TIME"),
         max_bins=request.max_bins,
-        row_name=table.row_name,
+        row_name=lambda index: table.row_name(int(np.flatnonzero(is_used)[index])),
     )
-    return first - table.stamp_position * dt + table.time_zero, dt, bins
+    try:
+        first, dt, bins = place(width)
+    except ValueError:
+        if width is None:
+            raise
+        first, dt, bins = place(None)
+        if abs(dt / width - 1) > _DOPPLER_STRETCH:
+            raise
+    return first - table.stamp_position * dt + table.time_zero, dt, rows, bins
 
 
 def _may_be_dates(stamps: np.ndarray) -> bool:

@@ -53,10 +53,6 @@ class BinnedSeries:
         """The same series, with one more thing to warn of."""
         return replace(self, notes=(*self.notes, note))
 
-    def centres(self, bins: np.ndarray) -> np.ndarray:
-        """The times at the middle of the bins with these indices."""
-        return self.edges(bins + 0.5)
-
     def edges(self, bins: np.ndarray) -> np.ndarray:
         """The times at the lower edge of the bins with these indices."""
         return self.start + self.dt * bins

@@ -54,3 +54,28 @@ def test_zero_in_a_barely_exposed_bin_is_chance():
 def test_scaled_rates_count_as_their_photons():
     photons = np.repeat([2.0, 0, 2, 0, 2], [200, 3, 200, 30, 200])
     assert dropouts(1e3 * photons, errors=1e3 * np.sqrt(photons)) == [[403, 433]]
+
+
+@pytest.mark.parametrize("quiet", [0.01, 0.1])
+def test_quiet_between_sudden_bursts_is_no_dropout(quiet):
+    mean = np.where(np.arange(60_000) % 6000 // 100 == 30, 200, quiet)
+    assert dropouts(np.random.default_rng(3).poisson(mean)) == []
+
+
+def test_faint_source_with_scaled_values_or_one_error_has_no_dropout():
+    photons = np.random.default_rng(4).poisson(0.05, 100_000)
+    assert dropouts(37.3 * photons) == []
+    assert dropouts(photons, errors=np.full(photons.size, np.sqrt(0.05))) == []
+
+
+def test_net_rates_have_only_their_true_dropout():
+    on, off = np.random.default_rng(5).poisson([[0.3], [0.2]], (2, 100_000))
+    on[5000:5600] = off[5000:5600] = 0
+    ((first, stop),) = dropouts(on - off / 4, errors=np.sqrt(on + off / 16))
+    assert 4980 < first <= 5000
+    assert 5600 <= stop < 5620
+
+
+def test_missing_bins_beside_a_run_are_no_exposure():
+    counts = np.repeat([2, np.nan, 0, np.nan, 2], [200, 5000, 40, 5000, 200])
+    assert dropouts(counts) == [[5200, 5240]]
