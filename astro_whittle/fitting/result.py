@@ -15,6 +15,7 @@ from .._units import si_scale
 from ..models.expression import parameter_range, summands
 from ..models.structure import leaves
 from ..spectra.spectrum import Spectrum
+from .correlation import correlation_doubts
 from .derived import Row, table_rows
 from .parameters import ParameterMap
 from .problem import Problem
@@ -193,7 +194,10 @@ class FitResult(Report):
         ]
         title = verdict("Whittle fit", self.success, self.at_bound, self._unconstrained)
         rows = [Row._fields, *(row.cells() for row in self._rows())]
-        return Summary(title, not self._troubles(), rows, notes + self._troubles())
+        doubts = self._troubles()
+        if self.success and (correlated := correlation_doubts(self._problem())):
+            title, doubts = f"{title}; errors TOO SMALL", doubts + correlated
+        return Summary(title, not doubts, rows, notes + doubts)
 
     def plot(self, axes: Any = None) -> Any:
         """Draw the data, the model, its components and the residuals.
