@@ -87,7 +87,7 @@ def plot_widths(
     panel.errorbar(0.0, fwhm, fwhm_err, color=MODEL_COLOR, fmt="s", label="intrinsic width")
     panel.set_xlabel("Segment length (s)")
     panel.set_ylabel("Width (Hz)")
-    panel.legend(loc="best", fontsize="small")
+    panel.legend(loc="lower right", fontsize="small")
     return figure
 
 

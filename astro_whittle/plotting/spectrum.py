@@ -96,7 +96,8 @@ def plot_fit(
     ]
     for index, (label, values) in enumerate(components):
         entries.append((label, upper.plot(freq, values[order], **component_style(index))[0]))
-    plain_legend(upper, entries)  # type: ignore[arg-type]
+    place = _legend_place(np.log(freq) if log_freq else freq, model)
+    plain_legend(upper, entries, place)  # type: ignore[arg-type]
     _scale_power_axis(upper, power, model, binned)
     upper.set_ylabel(power_label, **PLAIN_TEXT)
     if title is not None:
@@ -113,6 +114,15 @@ def plot_fit(
         if window is not None:
             panel.axvspan(*window, color=MODEL_COLOR, alpha=0.25, linewidth=0)
     return figure
+
+
+def _legend_place(position: Array, model: Array) -> str:
+    """Above the right third of the band, unless a peak there would be covered."""
+    thirds = np.split(model, position.searchsorted(np.linspace(*position[[0, -1]], 4)[1:3]))
+    left, centre, right = (third.max(initial=0.0) for third in thirds)
+    if right < 1.1 * min(left, centre):
+        return "upper right"
+    return "upper left" if left < centre else "upper center"
 
 
 def _groups(position: Array, m: Array, model: Array) -> NDArray[np.intp]:

@@ -78,13 +78,15 @@ def component_style(index: int) -> dict[str, Any]:
     }
 
 
-def plain_legend(panel: Axes, entries: Sequence[tuple[str, Artist | Container]]) -> None:
+def plain_legend(
+    panel: Axes, entries: Sequence[tuple[str, Artist | Container]], place: Any
+) -> None:
     """Add a legend that shows each label exactly as it is written."""
     # matplotlib drops a label that starts with "_", so the texts are filled in afterwards.
     legend = panel.legend(
         [handle for _, handle in entries],
         [" "] * len(entries),
-        loc="upper right",
+        loc=place,
         fontsize="small",
     )
     for text, (label, _) in zip(legend.get_texts(), entries, strict=True):
