@@ -2,6 +2,8 @@
 
 import io
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from astropy.io import fits
 from astropy.utils.exceptions import AstropyUserWarning
@@ -13,6 +15,8 @@ from .ogip import read_ogip
 from .series import BinnedSeries, Request
 
 _WANTED = "Give a light curve or an event file."
+# astropy meets a broken header with any of these.
+_HEADER_FAULTS = (AttributeError, KeyError, OSError, TypeError, ValueError)
 _DAMAGED = "the FITS file is damaged or truncated. Get a fresh copy."
 
 
@@ -23,19 +27,22 @@ def is_fits(content: bytes) -> bool:
 
 def read_fits(content: bytes, request: Request) -> BinnedSeries:
     """Read the file's light curve, or bin its events."""
-    with _open(content) as hdus:
-        try:
-            return _read(hdus, request)
-        except fits.VerifyError as error:
-            raise ValueError(_DAMAGED) from error
+    with _refusing_damage():
+        fits.open(io.BytesIO(content), lazy_load_hdus=False).close()
+        # Only open() notices a truncated file, but only fromstring() spares a copy of the data.
+        hdus = fits.HDUList.fromstring(content)
+        tables = [
+            FitsTable(hdu, hdus[0].header, request.time_unit)
+            for hdu in hdus
+            if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)
+        ]
+    try:
+        return _read(hdus, tables, request)
+    except fits.VerifyError as error:
+        raise ValueError(_DAMAGED) from error
 
 
-def _read(hdus: fits.HDUList, request: Request) -> BinnedSeries:
-    tables = [
-        FitsTable(hdu, hdus[0].header, request.time_unit)
-        for hdu in hdus
-        if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)
-    ]
+def _read(hdus: fits.HDUList, tables: list[FitsTable], request: Request) -> BinnedSeries:
     curves = [table for table in tables if not _other_product(table)]
     if events := next(filter(is_event_table, curves), None):
         return read_events(events, tables, request)
@@ -54,14 +61,15 @@ def _read(hdus: fits.HDUList, request: Request) -> BinnedSeries:
     )
 
 
-def _open(content: bytes) -> fits.HDUList:
+@contextmanager
+def _refusing_damage() -> Iterator[None]:
     with warnings.catch_warnings():
         # astropy only warns of these, and would carry on without the good time intervals.
         for damage in ("File may have been truncated", "Error validating header", "An exception"):
             warnings.filterwarnings("error", message=damage)
         try:
-            return fits.open(io.BytesIO(content), lazy_load_hdus=False)
-        except (OSError, KeyError, TypeError, fits.VerifyError, AstropyUserWarning) as error:
+            yield
+        except (*_HEADER_FAULTS, fits.VerifyError, AstropyUserWarning) as error:
             raise ValueError(_DAMAGED) from error
 
 

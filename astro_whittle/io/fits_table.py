@@ -29,20 +29,22 @@ class FitsTable:
         self.name = hdu.name.upper()
         self.header = hdu.header
         self.rows = int(hdu.header["NAXIS2"])
-        self.columns = {column.name.strip().upper(): column for column in hdu.columns}
+        self.columns = {
+            column.name.strip().upper(): column for column in hdu.columns if column.name
+        }
         self.content = str(hdu.header.get("HDUCLAS1", "")).upper()
-        self._hdu = hdu
+        self._data = hdu.data
         self._primary = primary
         self._given_unit = time_unit
 
     def width(self, name: str) -> int:
         """The number of values in a row of this column."""
-        return int(np.prod(self._hdu.data[self.columns[name].name].shape[1:]))
+        return int(np.prod(self._data[self.columns[name].name].shape[1:]))
 
     def values(self, name: str, band: int | None = None) -> np.ndarray:
         """A column, or one band of it, as floats; NaN where the file has a null."""
         column = self.columns[name]
-        stored = np.asarray(self._hdu.data[column.name])
+        stored = np.asarray(self._data[column.name])
         width = self.width(name)
         if stored.dtype.kind not in "iuf" or (width != 1 and (band is None or band >= width)):
             raise ValueError(f"the column {name} does not hold one number a row.")
@@ -97,7 +99,7 @@ class FitsTable:
 
     def rounding(self, name: str) -> float:
         """The step to which single precision rounds a column of times; zero for double."""
-        stored = self._hdu.data[self.columns[name].name]
+        stored = self._data[self.columns[name].name]
         if stored.dtype.kind != "f" or stored.dtype.itemsize > 4:
             return 0.0
         largest = np.abs(stored[np.isfinite(stored)]).max(initial=0)

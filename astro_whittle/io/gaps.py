@@ -14,10 +14,14 @@ from .series import BinnedSeries
 _FALSE_ALARM_PROBABILITY = 1e-6
 # The rate beside a run of zeros comes from this many bins that are not empty.
 _FLANK_BINS = 100
-# A run is chance after all if, at the rate of this many bins that are not empty on either
-# side, it lacks fewer than this many photons.
-_NEAR_BINS = 12
-_EXPLAINED_PHOTONS = 20
+# A side explains a run if, at the rate of its first so many bins that are not empty, the run
+# lacks fewer than so many photons. The edge alone is too little to clear a single run.
+_NEAR = (12, 20)
+_EDGE = (2, 8)
+# The share of explained runs that shows a source to vanish by itself, and how many times
+# longer than those a gap must then be.
+_OFTEN = 0.02
+_MUCH_LONGER = 3
 _PASSES = 3
 _RUNS_AT_ONCE = 2**16
 
@@ -89,16 +93,29 @@ def find_dropouts(series: BinnedSeries, good: np.ndarray) -> np.ndarray:
         unlikely.append(block[(count * np.log1p(ratio)).max(axis=0) > threshold])
     suspects = np.concatenate(unlikely)
 
+    def is_explained(runs: np.ndarray, exposure: _Exposure, bins: int, lack: float) -> np.ndarray:
+        count, ratio = flanks(runs, exposure, bins)
+        return ((ratio > 0) & (count * ratio < lack)).any(axis=0)
+
+    is_frayed = is_explained(suspects, exposure, *_EDGE)
     # One gap makes the side of its neighbour look faint, until it is left out itself.
     is_gap = np.zeros(len(suspects), dtype=bool)
     for _ in range(_PASSES):
-        count, ratio = flanks(suspects[~is_gap], exposure, _NEAR_BINS)
-        is_explained = ((ratio > 0) & (count * ratio < _EXPLAINED_PHOTONS)).any(axis=0)
-        is_gap[~is_gap] = ~is_explained
-        if is_explained.all() or is_gap.all():
+        is_new = ~is_explained(suspects[~is_gap], exposure, *_NEAR)
+        is_gap[~is_gap] = is_new
+        if is_gap.all() or not is_new.any():
             break
         exposure = _exposure_before(series, good & ~flag_runs(suspects[is_gap], good.size))
-    return suspects[is_gap]
+    return suspects[is_gap & _outlast_faint_spells(suspects, is_frayed | ~is_gap)]
+
+
+def _outlast_faint_spells(runs: np.ndarray, is_faint: np.ndarray) -> np.ndarray:
+    """Flag the runs that a source which often all but vanishes, as a pulsar, does not explain."""
+    lengths = runs[:, 1] - runs[:, 0]
+    # A stray count between two gaps makes two runs look faint, so it takes three.
+    if is_faint.sum() < max(3, _OFTEN * len(runs)):
+        return np.ones(len(runs), dtype=bool)
+    return lengths > _MUCH_LONGER * lengths[is_faint].max()
 
 
 def fill_gaps(

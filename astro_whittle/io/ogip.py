@@ -117,7 +117,7 @@ def _bin_width(table: FitsTable, is_measured: np.ndarray, dt: float | None) -> f
 
 def _grid_from_stamps(
     table: FitsTable, is_measured: np.ndarray, width: float | None, request: Request
-) -> tuple[float, float, np.ndarray | slice, np.ndarray]:
+) -> tuple[float, float, np.ndarray | slice, np.ndarray | None]:
     """The lower edge of the first bin, the step, the rows that count, and the bin of each."""
     stamps = table.times("TIME")
     # Empty rows may have no time, and those that pad the ends are often off the grid.
@@ -133,6 +133,10 @@ def _grid_from_stamps(
             "the times have no unit, and could be dates in days or seconds. "
             "Say which with time_unit=."
         )
+    if width is not None and _are_consecutive(stamps, width):
+        check_bin_count(stamps.size, width, request.max_bins)
+        return stamps[0] - table.stamp_position * width + table.time_zero, width, rows, None
+
     place = partial(
         place_on_grid,
         stamps,
@@ -149,6 +153,15 @@ def _grid_from_stamps(
         if abs(dt / width - 1) > _DOPPLER_STRETCH:
             raise
     return first - table.stamp_position * dt + table.time_zero, dt, rows, bins
+
+
+def _are_consecutive(stamps: np.ndarray, width: float) -> bool:
+    """Whether each row is exactly the next bin: the usual case, told with little memory."""
+    tolerance = 2 * np.spacing(max(abs(stamps[0]), abs(stamps[-1])))
+    offsets = np.arange(stamps.size, dtype=float)
+    offsets *= width
+    offsets -= stamps
+    return bool(np.ptp(offsets) <= tolerance < 0.1 * width)
 
 
 def _may_be_dates(stamps: np.ndarray) -> bool:

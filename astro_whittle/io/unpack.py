@@ -35,7 +35,7 @@ def unpack(content: bytes, max_bins: int) -> bytes:
         try:
             with opener(io.BytesIO(content)) as stream:
                 content = _read_within(stream, limit)
-        except _DAMAGE as error:
+        except (*_DAMAGE, NotImplementedError) as error:
             raise ValueError(
                 f"the archive is damaged or truncated ({error}). Get a fresh copy."
             ) from error

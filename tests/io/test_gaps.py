@@ -62,6 +62,32 @@ def test_quiet_between_sudden_bursts_is_no_dropout(quiet):
     assert dropouts(np.random.default_rng(3).poisson(mean)) == []
 
 
+TIME = np.arange(60_000)
+FADING = {
+    "rare photons between bursts": np.where(TIME % 6000 // 100 == 30, 200, 0.003),
+    "pulsar": np.where(TIME % 100 < 20, 20, 0.05),
+    "deep dips": 5 * (1 + np.sin(TIME / 50)) ** 2,
+}
+
+
+@pytest.mark.parametrize("source", FADING)
+def test_source_that_fades_to_nothing_has_no_dropout(source):
+    assert dropouts(np.random.default_rng(6).poisson(FADING[source])) == []
+
+
+def test_dropout_in_a_pulsar():
+    counts = np.random.default_rng(7).poisson(FADING["pulsar"])
+    counts[1010:2010] = 0
+    assert dropouts(counts) == [[1010, 2010]]
+
+
+def test_many_dropouts_of_all_lengths():
+    counts = np.random.default_rng(8).poisson(1.6, 200_000)
+    for number in range(1, 100):
+        counts[2000 * number : 2000 * number + 30 + 5 * number] = 0
+    assert len(dropouts(counts)) == 99
+
+
 def test_faint_source_with_scaled_values_or_one_error_has_no_dropout():
     photons = np.random.default_rng(4).poisson(0.05, 100_000)
     assert dropouts(37.3 * photons) == []

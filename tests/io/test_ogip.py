@@ -189,6 +189,7 @@ BAD_FILES = {
     "damaged": ogip(np.ones(1000))[:10_000],
     "damaged or truncated": ogip([1, 2], more=[gti([[0, 110]])])[:9000],
     "FITS file is damaged": ogip([1])[:1000],
+    "is damaged or": ogip([1]).replace(b"TFIELDS", b"TFIELDX"),
     "no table, and may be truncated": ogip([1])[:2880],
     "an image": fits_file(gti([[0, 1]]), image=np.ones((4, 4))),
     "an energy spectrum": fits_file(table("X", CHANNEL=[1, 2], COUNTS=[3, 4]), gti([[0, 1]])),
