@@ -252,6 +252,6 @@ def _received(future: Future) -> Any:
 
 
 def _repeat(heard: Heard) -> None:
-    for *warning, module in heard.elements():
-        namespace = getattr(sys.modules.get(module), "__dict__", globals())
-        warnings.warn_explicit(*warning, module, namespace.setdefault("__warningregistry__", {}))
+    for warning in heard.elements():
+        namespace = getattr(sys.modules.get(warning[-1]), "__dict__", globals())
+        warnings.warn_explicit(*warning, namespace.setdefault("__warningregistry__", {}))

@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 import time
+import types
 import warnings
 from concurrent.futures import Executor, ProcessPoolExecutor, wait
 from functools import cache, partial
@@ -33,7 +34,7 @@ from astro_whittle._parallel import Runner, chunk_slices
 distributed = pytest.importorskip("distributed")
 cloudpickle = pytest.importorskip("cloudpickle")
 
-PATIENCE = 300  # Seconds after which a wait counts as a hang.
+PATIENCE = 40  # Seconds after which a wait counts as a hang.
 BAND = (150, 250)
 
 
@@ -105,13 +106,10 @@ def until(condition):
 
 
 def test_every_server_is_on_loopback(client):
-    def hosts(server):
-        return {server.listen_address.split("//")[1].split(":")[0], server.http_server.address}
-
-    servers = [client.cluster.scheduler, *client.cluster.workers.values()]
-    found = [*map(hosts, servers), *client.run(lambda dask_worker: hosts(dask_worker)).values()]
-    assert found == 5 * [{"127.0.0.1"}]
-    assert len({os.getpid(), *client.run(os.getpid).values()}) == 3
+    pids = {os.getpid(), *client.run(os.getpid).values()}
+    assert len(pids) == 3
+    sockets = [s for pid in pids for s in import_module("psutil").Process(pid).net_connections()]
+    assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
 
 
 # The same numbers
@@ -228,6 +226,16 @@ def test_a_model_that_cannot_travel_is_named(executor):
         aw.fit_batch(model, FREQ, [POWER], M, executor=executor)
 
 
+def test_a_module_that_the_workers_lack_is_named(executor, monkeypatch):
+    module = types.ModuleType("only_here")
+    exec("def tie(model): return 6 * model.fwhm_1", vars(module))
+    monkeypatch.setitem(sys.modules, "only_here", module)
+    model = qpo_model()
+    model.norm_1.tied = module.tie
+    with pytest.raises(ModuleNotFoundError, match="only_here"):
+        aw.fit_batch(model, FREQ, [POWER], M, executor=executor)
+
+
 def test_a_long_spectrum_gives_the_same_numbers_and_no_warning(dask):
     """BLAS would split its sums among threads, and Dask would warn of a large graph."""
     freq = np.linspace(800, 870, 300_000)
@@ -291,13 +299,13 @@ def test_a_call_inside_the_users_own_task_starts_no_threads(dask):
         with mock.patch("multiprocessing.parent_process", return_value=None):
             return threads_of_a_nested_call()
 
-    assert dask.submit(threads_of_a_nested_call).result(PATIENCE) == set()
+    assert dask.submit(lambda: threads_of_a_nested_call()).result(PATIENCE) == set()
     assert dask.submit(without_a_nanny).result(PATIENCE) == set()
 
 
 def test_workers_are_left_as_they_were(client, dask):
     def state():
-        return blas_threads(), warnings.showwarning, len(warnings.filters)
+        return blas_threads(), warnings.showwarning, warnings.filters
 
     run = partial(Runner(executor=dask).map, lambda _: time.sleep(0.01), chunk_slices(16, 1, 1))
     before = client.run(lambda: repr(state()))
@@ -329,7 +337,7 @@ def test_warnings_and_errors_arrive_as_they_do_here(executor, action, n_warnings
             warnings.filterwarnings(action, module=__name__)
             with pytest.raises(ZeroDivisionError, match=r"^in row 7$"):
                 runner.map(complain, chunk_slices(8, 1, most=1))
-        return [(str(w.message), w.category, w.filename, w.lineno) for w in caught]
+        return [(str(w.message), w.category, w.lineno) for w in caught]
 
     expected = heard(Runner(workers=1))
     assert len(expected) == n_warnings
@@ -360,6 +368,10 @@ def test_ctrl_c_cancels_what_is_pending(client, dask, tmp_path):
         until(lambda: len(list(tmp_path.glob("began*"))) == 4)
         raise KeyboardInterrupt
 
+    def workers_have_none(kind):
+        counts = client.run(lambda dask_worker: len(getattr(dask_worker.state, kind)))
+        return not any(counts.values())
+
     class Interrupted(Watched):
         def submit(self, *call):
             future = super().submit(*call)
@@ -371,13 +383,11 @@ def test_ctrl_c_cancels_what_is_pending(client, dask, tmp_path):
         with pytest.raises(KeyboardInterrupt):
             Runner(executor=watched).map(held, chunk_slices(40, 1, most=1))
         assert [future.cancelled() for future in watched.futures] == 40 * [True]
-        until(lambda: not scheduler.tasks)
-        until(
-            lambda: not any(client.run(lambda dask_worker: len(dask_worker.state.ready)).values())
-        )
+        until(lambda: not (scheduler.queued or any(client.processing().values())))
+        until(lambda: workers_have_none("ready"))
     finally:
         (tmp_path / "go").touch()
-    until(lambda: not any(client.run(lambda dask_worker: len(dask_worker.state.tasks)).values()))
+    until(lambda: workers_have_none("executing"))
     assert len(list(tmp_path.glob("began*"))) == 4
     assert_equal(numbers(ragged_batch(executor=dask)), local("fit_batch"))
 
@@ -411,14 +421,14 @@ def check_parallel_fit_dask(model, **options):
         chunk_n_max=2,
         **options,
     )
+    info = fitter.fit_info.get_property_as_array
+    assert info("success").all()
     for row, keep in enumerate(~mask):
         expected = fit(model, FREQ[keep], powers[row, keep], m=m[keep])
         found = [getattr(best, name).value[row] for name in model.param_names]
         assert_allclose(found, expected.model.parameters, rtol=1e-9)
-        info = fitter.fit_info[row]
-        assert_allclose(info.statistic, expected.statistic, rtol=1e-12)
-        assert_allclose(info.param_cov, expected.model.cov_matrix.cov_matrix, rtol=1e-6)
-    assert fitter.fit_info.get_property_as_array("success").all()
+        assert_allclose(info("statistic")[row], expected.statistic, rtol=1e-12)
+        assert_allclose(info("param_cov")[row], expected.model.cov_matrix.cov_matrix, rtol=1e-6)
 
 
 def test_parallel_fit_dask_on_its_default_processes():

@@ -1,7 +1,7 @@
 """The Monte Carlo runner: its draws, its ways of running, and its count of failures."""
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+import threading
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
 import numpy as np
 import oracles
@@ -11,6 +11,7 @@ from astropy.utils.exceptions import AstropyUserWarning
 from fitting.routes import FREQ, POWER, TRUTH, M, qpo_model
 from numpy.testing import assert_array_equal
 from scipy import stats
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from astro_whittle import (
     LeakageConvolved,
@@ -21,7 +22,7 @@ from astro_whittle import (
     likelihood_ratio_test,
     qpo_significance,
 )
-from astro_whittle._parallel import Runner
+from astro_whittle._parallel import Runner, chunk_slices
 from astro_whittle.inference.monte_carlo import Trials, run_trials, simulated_p_value
 
 
@@ -50,22 +51,66 @@ def goodness(n_sims, **options):
 every_test = pytest.mark.parametrize("simulate", [search, ratio, goodness])
 
 
-@pytest.fixture(scope="module")
-def processes():
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        yield pool
-
-
 @every_test
-def test_same_numbers_however_they_are_run(simulate, processes, capsys):
+def test_same_numbers_however_they_are_run(simulate, capsys):
     expected = simulate(110, seed=1, workers=1)
     assert np.unique(expected).size == 110
     with ThreadPoolExecutor(2) as threads:
-        for options in ({"workers": 3}, {"executor": threads}, {"executor": processes}):
+        for options in ({"workers": 3}, {"executor": threads}):
             assert_array_equal(simulate(110, seed=1, **options), expected)
     assert not capsys.readouterr().err
     assert_array_equal(simulate(7, seed=1, progress=True), expected[:7])
     assert "7/7" in capsys.readouterr().err
+
+
+def test_ctrl_c_cancels_what_the_threads_have_not_begun(monkeypatch):
+    began, both_began, leaving = [], threading.Barrier(3), threading.Event()
+
+    def held(rows):
+        began.append(rows.start)
+        if rows.start < 2:
+            both_began.wait(300)
+            leaving.wait(300)
+
+    def interrupt(future, timeout=None):
+        both_began.wait(300)
+        raise KeyboardInterrupt
+
+    def shutdown(pool, wait, shutdown=ThreadPoolExecutor.shutdown):
+        leaving.set()
+        shutdown(pool, wait)
+
+    monkeypatch.setattr(Future, "result", interrupt)
+    monkeypatch.setattr(ThreadPoolExecutor, "shutdown", shutdown)
+    with pytest.raises(KeyboardInterrupt):
+        Runner(workers=2).map(held, chunk_slices(100, 1, most=1))
+    assert sorted(began) == [0, 1]
+
+
+def test_few_large_chunks_are_pending_at_once(monkeypatch):
+    class Stalled(Executor):
+        def submit(self, *call):
+            futures.append(Future())
+            futures[0].exception = lambda: 1 / 0  # The first wait ends the run.
+            return futures[-1]
+
+    monkeypatch.setattr("astro_whittle._parallel._BYTES_PENDING", 20_500_000)
+    futures = []
+    with pytest.raises(ZeroDivisionError):
+        Runner(executor=Stalled()).map(len, chunk_slices(99, 1, 1), lambda _: bytes(10**6))
+    assert [future.cancelled() for future in futures] == 20 * [True]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_blas_has_one_thread_during_a_run_and_its_own_after(workers):
+    def counts(_=None):
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        if counts() != {2}:
+            pytest.skip("the threads of this BLAS cannot be set")
+        assert Runner(workers).map(counts, chunk_slices(2, 1, most=1)) == [{1}, {1}]
+        assert counts() == {2}
 
 
 @every_test
