@@ -171,10 +171,16 @@ def _infer_grid(stamps: _Stamps) -> tuple[float, np.ndarray]:
 
     is_single = np.abs(stamps.steps - usual) <= min(slack + 2 * _JITTER * usual, 0.6 * usual)
     dt, bins = _count_bins(stamps, is_single)
+    singles = stamps.steps[is_single]
+    if singles.size > 2 and np.ptp(singles) <= stamps.float_error:
+        # Steps that are all alike were not rounded: a gap off the grid must not bend their width.
+        slack = stamps.float_error
+        if abs(dt - singles.mean()) > slack:
+            dt = float(singles.mean())
     tolerance = 1.5 * slack + _JITTER * dt
     spread = stamps.spread(dt, bins)
     if spread > tolerance or np.diff(bins).min() < 1:
-        raise _uneven(stamps, float(stamps.steps[is_single].mean()), tolerance)
+        raise _uneven(stamps, float(singles.mean()), tolerance)
 
     # Stamps that are even as they stand were not rounded.
     allowed = stamps.float_error if spread <= stamps.float_error else max(slack, spread)

@@ -65,10 +65,12 @@ SAME_CURVE = {
     "origin is no unit": csv("Time since MJD 59000 (s),counts", TIME, COUNTS),
     "units row": csv("time,flux\nms,ct/s", TIME * 1000, RATE),
     "commented units row": table("# time counts\n# [ms] [ct/s]", TIME * 1000, RATE),
+    "units of its own": csv("time,counts,hardness\nms,,Crab", TIME * 1000, COUNTS, OTHER),
     "numbered comments": table("# 1 rate\n# 2 time [s]", RATE, TIME),
     "comment in other delimiter": table("# rate, time", RATE, TIME),
     "notes around header": table("# light curve\n# rate time\n# made today", RATE, TIME),
     "settings above": csv("object,Cyg X-1\nexposure,10\n\ntime,counts", TIME, COUNTS),
+    "aligned by tabs": table("rate\ttime", RATE, TIME, separator="\t\t"),
     "pandas": csv(",time,counts", ROW, TIME, COUNTS),
     "pandas twice": csv(",Unnamed: 0,time,counts", ROW, ROW, TIME, COUNTS),
     "R": table('"time" "counts"', [f'"{n + 1}"' for n in ROW], TIME, COUNTS),
@@ -99,7 +101,9 @@ SAME_CURVE = {
 def test_every_form_gives_the_same_curve(form):
     series = read(SAME_CURVE[form])
     assert_array_equal(series.counts, COUNTS)
-    assert (series.dt, series.errors) == (DT, None)
+    assert series.dt == DT
+    if series.errors is not None:
+        assert_allclose(series.errors, np.sqrt(COUNTS), atol=0.005)
     assert series.start == pytest.approx(100, abs=1e-9)
 
 
@@ -136,7 +140,7 @@ def test_dates_count_from_the_midnight_before(text):
 def test_stingray_file_keeps_its_good_times(tmp_path):
     gti = np.array([[100.0, 103], [105, 110]])
     path = tmp_path / "curve.ecsv"
-    Lightcurve(TIME, COUNTS, dt=DT, gti=gti, mjdref=55000.5).write(str(path), fmt="ascii.ecsv")
+    Lightcurve(TIME, COUNTS, dt=DT, gti=gti, mjdref=55000.5).to_astropy_table().write(path)
     curve = read_lightcurve(path)
     assert_array_equal(curve.gti, gti)
     assert curve.mjdref == 55000.5
@@ -154,14 +158,25 @@ def test_masked_counts_alone_keep_their_place(format):
     assert_array_equal(read(written(counts, format), dt=1).counts, [3, NAN, 5])
 
 
+@pytest.mark.parametrize("number", ["1.234,5", "1 234,5", "1,234.5", "1'234.5"])
+def test_a_thousands_separator_that_cannot_be_a_decimal_mark(number):
+    assert_array_equal(read(f"time;rate\n0;{number}\n2;987\n").counts, [2469, 1974])
+
+
+def test_counts_are_scaled_to_full_exposure():
+    assert_array_equal(read("time,counts,fracexp\n0,8,1\n2,3,0.5\n4,0,0\n").counts, [8, 6, NAN])
+
+
 def test_row_numbers_show_absent_rows():
     assert_array_equal(read(",counts\n0,3\n1,4\n3,5\n", dt=0.5).counts, [3, 4, NAN, 5])
 
 
 def test_empty_row_among_counts_alone_warns():
-    with pytest.warns(AstropyUserWarning, match="line 3 holds no value.*write nan"):
-        assert_array_equal(read("flux\n1\n\n2\n3\n", dt=1).counts, [1, 2, 3])
-    assert_array_equal(read("\nflux\n\n1\n\n2\n\n3\n\n4\n\n", dt=1).counts, [1, 2, 3, 4])
+    series = read("flux\n1\n\n2\n3\n", dt=1)
+    assert_array_equal(series.counts, [1, 2, 3])
+    assert series.notes[0].startswith("line 3 holds no value")
+    series = read("\nflux\n\n1\n\n2\n\n3\n\n4\n\n", dt=1)
+    assert (series.counts.tolist(), series.notes) == ([1, 2, 3, 4], ())
 
 
 def test_six_significant_digits():
@@ -251,11 +266,14 @@ BAD = {
     "line 3 is a bin of 4 s": "READ SERR 1 2\n5 5 1 1\n15 2 1 1\n25 5 1 1\n",
     "line 3 holds '1,234'.*thousands": "time\tcounts\n0\t987\n1\t1,234\n",
     "line 2 holds '1.234'.*thousands": "time;rate\n0;1.234\n1;987\n",
-    "line 3 holds '1.234,5'.*thousands": "time;rate\n0;987,5\n1;1.234,5\n",
+    "line 3 holds '1.234'.*thousands": "time;rate\n0;987,5\n1;1.234\n",
+    "line 2 holds '#DIV/0!'": "time,counts\n#DIV/0!,1\n1,2\n2,3\n",
+    "line 5 .*summary": "id,time,counts\na,0,1\na,1,2\na,2,2\nTotal,3,5\n",
     "line 2 holds '1,234'.*thousands": 'time,rate\n0,"1,234"\n1,"1,250"\n',
     "line 1 names 2 columns": "time,rate\n0,5,1,5\n1,5,2,5\n",
     "line 3 holds 2.5.*kind=": "time,counts\n0,1\n1,2.5\n",
-    "line 2 holds -1": "time,rate\n0,-1\n1,2\n",
+    "line 2 holds 'x'": "counts\nx\n2\n3\n",
+    "line 2 holds -1": "time,counts\n0,-1\n1,2\n",
     "line 2 holds inf": "time,rate\n0,inf\n1,2\n",
     "line 3 holds -1, which cannot be an error": "time,rate,error\n0,1,1\n1,2,-1\n",
     "line 3 holds -999": "time,rate,error\n0,1,1\n1,-999,1\n",
@@ -279,11 +297,14 @@ def test_an_unknown_column_lists_the_others():
         read(csv("time,soft", TIME, COUNTS), column="hard")
 
 
-def test_corrected_rates_without_errors_warn():
-    with pytest.warns(AstropyUserWarning, match="line 2 .*Leahy"):
-        assert_allclose(read(csv("time,rate", TIME, RATE * 1.37)).counts, COUNTS * 1.37)
+def test_corrected_rates_without_errors_warn(tmp_path):
+    path = tmp_path / "curve"
+    path.write_text(csv("time,rate", TIME, RATE * 1.37))
+    with pytest.warns(AstropyUserWarning, match="no errors.*Leahy"):
+        assert_allclose(read_lightcurve(path).counts, COUNTS * 1.37)
 
 
+@pytest.mark.filterwarnings("ignore:.*the errors are")
 @pytest.mark.parametrize("mean", [0.3, 200])
 @pytest.mark.parametrize("errors", ["none", "root", "one for zero", "Gehrels", "scaled", "partial"])
 def test_leahy_level_of_rates_is_two(tmp_path, mean, errors):

@@ -1,11 +1,9 @@
 """Light curves in text tables: CSV and its kin, ECSV and QDP."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from astropy.utils.exceptions import AstropyUserWarning
 
 from ..series import BinnedSeries, Request
 from . import ecsv, qdp
@@ -44,8 +42,6 @@ def read_text(content: bytes, request: Request) -> BinnedSeries:
         rows = qdp.pick_group(rows, choice.time, group)
     if choice.time is not None:
         rows = _without_void_rows(rows, choice.time.index, choice.value.index)
-    elif choice.index is None:
-        _warn_of_empty_rows(rows)
 
     request = replace(request, dt=request.dt or ecsv.stated_number(meta, "dt"))
     clock = read_clock(rows, choice, layout, request)
@@ -58,6 +54,7 @@ def read_text(content: bytes, request: Request) -> BinnedSeries:
         exposure=None if exposure is None else _spread(np.nan_to_num(exposure), clock.bins, 0.0),
         gti=ecsv.stated_gti(meta),
         mjdref=clock.mjdref or ecsv.stated_number(meta, "mjdref") or 0.0,
+        notes=() if choice.time or choice.index else _notes_on_empty_rows(rows),
     )
 
 
@@ -68,18 +65,16 @@ def _without_void_rows(rows: Rows, time: int, value: int) -> Rows:
     return rows.select(~is_void) if is_void.any() else rows
 
 
-def _warn_of_empty_rows(rows: Rows) -> None:
+def _notes_on_empty_rows(rows: Rows) -> tuple[str, ...]:
     """Without times, an empty row may be a missing bin, whose loss would shift all later ones."""
     steps = np.diff(rows.lines)
     # In a file with an empty row after every row, they mean nothing.
     if steps.size == 0 or steps.max() == 1 or (steps.size > 2 and steps.min() == steps.max()):
-        return
-    warnings.warn(
+        return ()
+    return (
         f"line {rows.lines[np.argmax(steps > 1)] + 1} holds no value and is skipped, like any "
         "other such line. The table has no times: if the line stands for a missing bin, write "
         "nan there.",
-        AstropyUserWarning,
-        stacklevel=2,
     )
 
 

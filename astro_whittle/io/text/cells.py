@@ -8,16 +8,18 @@ import numpy as np
 
 # None stands for any run of spaces and tabs. The first that splits a table best is taken.
 DELIMITERS = (";", ",", "|", "\t", None)
-COMMENT = re.compile(r"""\s*["']?(#(?!N/A)|!|%|//)+""", re.IGNORECASE)
+# Spreadsheets write a failed formula as #N/A, #DIV/0!, #NAME? and the like.
+_HASH = r"#(?!N/A|[A-Z/0]+[!?])"
+COMMENT = re.compile(rf"""\s*["']?({_HASH}|!|%|//)+""", re.IGNORECASE)
 
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "no", "null", "none", "indef"}
 _MISSING |= {"-", "--", "\u2013", "\u2014"}
 _NUMBER = re.compile(r"[+-]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)([ed][+-]?[0-9]+)?|inf(inity)?)", re.I)
-_GROUPED = re.compile(r"[+-]?\d{1,3}([.,' \u2019]\d{3})+([.,]\d*)?")
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2})([.,' \u2019])\d{3}(?:\2\d{3})*((?!\2)[.,]\d*)?")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d\S*)?", re.IGNORECASE)
 _WORD = re.compile(r""""[^"]*"|'[^']*'|\d{4}-\d\d-\d\d \d\d:\S+|\S+""")
-_REMARK = re.compile(r"(\s#(?!N/A)|!).*", re.IGNORECASE)
-_RULE = re.compile(r"[\s|+:]*[-=_*~]{3}[-=_*~\s|+:,;]*")
+_REMARK = re.compile(rf"(\s{_HASH}|(?<![A-Z])(?<!/0)!).*", re.IGNORECASE)
+_RULE = re.compile(r"[\s|+:]*[-=_*~]{3}[-=_*~\s|+:,;]*|```\w*")
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
@@ -59,7 +61,11 @@ def to_number(cell: str, decimal_mark: str) -> float:
         return float(cell.lower().replace(",", ".").replace("d", "e"))
     if is_missing(cell):
         return np.nan
-    if _NUMBER.fullmatch(cell) or _GROUPED.fullmatch(cell):
+    # A point or comma is surely a thousands separator only where the other follows it.
+    grouped = _GROUPED.fullmatch(cell)
+    if grouped and grouped[2] != decimal_mark and (grouped[3] or grouped[2] not in ".,"):
+        return to_number(cell.replace(grouped[2], ""), decimal_mark)
+    if _NUMBER.fullmatch(cell) or grouped:
         raise ValueError(
             f"has a thousands separator, or a decimal mark other than the file's {decimal_mark!r}. "
             "Save the numbers with one decimal mark and no thousands separator."

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import zip_longest
 
 from .cells import COMMENT, is_filler, split
 from .layout import Layout, Line
@@ -19,29 +20,27 @@ _NUMBERED = re.compile(r"\s*(?:col(?:umn)?\.?\s*)?(\d+)\s*[:.)=\s-]\s*(\S.*)", r
 
 
 def find_columns(layout: Layout) -> list[Column]:
-    """The columns under the heading that names the most of them, or without names."""
+    """The columns under the header that names the most of them, or without names."""
     lines = [line for line in layout.preamble[-_REACH:] if re.search(r"[^\W_]", line.text)]
     plain = [line for line in lines if not is_filler(line.text)]
-    best, best_score, header = _numbered(lines, layout), 0, None
-    if best is not None:
-        best_score = _known(best)
+    best = _numbered(lines, layout) or _columns([""] * layout.width, None)
+    best_rank, header = (False, _known(best), False), None
 
-    for place, line in enumerate(lines):
-        for headings in _splits(line, layout):
-            units = _units(lines[place + 1], layout) if place + 1 < len(lines) else None
-            is_units_row = header is not None and _units(line, layout) is not None
-            if is_units_row and header is lines[place - 1]:
-                break
-            columns = _columns(headings, units)
-            # A line that is no comment, right above the rows, is a header whatever it says.
-            is_last = bool(plain) and line is plain[-1] and not _is_title(headings, layout)
-            score = _known(columns) + is_last
-            if score >= max(best_score, 1) and (is_last or not _is_prose(line, columns)):
-                best, best_score, header = columns, score, line
-            break
+    for line, below in zip_longest(lines, lines[1:]):
+        headings = next(_splits(line, layout), None)
+        if headings is None or line is header:
+            continue
+        units = _units(below, layout) if below else None
+        columns = _columns(headings, units)
+        end = below if units else line
+        # A line that is no comment, right above the rows, is a header whatever it says.
+        is_last = end in plain[-1:] and not _is_title(headings, layout)
+        rank = (is_last and _known(columns) > 0, _known(columns), is_last)
+        if rank >= best_rank and (is_last or not _is_prose(line, columns)):
+            best, best_rank, header = columns, rank, end
 
-    _check_lines_between(plain, header, layout)
-    return best or _columns([""] * layout.width, None)
+    _check_lines_below(header, plain, layout)
+    return best
 
 
 def _columns(headings: list[str], units: list[str] | None) -> list[Column]:
@@ -62,7 +61,7 @@ def _is_prose(line: Line, columns: list[Column]) -> bool:
     """Whether a line only happens to have as many words as the table has columns."""
     named = [column for column in columns if column.heading]
     is_setting = len(columns) > 1 and re.search(r"=|: ", line.text)
-    return bool(is_setting) or 2 * _known(columns) < len(named)
+    return bool(is_setting) or 2 * _known(columns) < max(len(named), 1)
 
 
 def _bare(line: Line) -> str:
@@ -91,6 +90,11 @@ def _splits(line: Line, layout: Layout) -> Iterator[list[str]]:
     for cells in ways:
         if len(cells) >= layout.filled_width and not any(cells[layout.width :]):
             yield (cells + [""] * layout.width)[: layout.width]
+    # Runs of tabs that line the numbers up make empty columns, which have no heading.
+    filled = [column for column in range(layout.width) if any(layout.cells(column))]
+    for cells in ways:
+        if len(words := [cell for cell in cells if cell]) == len(filled):
+            yield [dict(zip(filled, words, strict=True)).get(i, "") for i in range(layout.width)]
     # R, and pandas between spaces, give the column of row numbers no heading.
     numbers = layout.numbers(0)
     if numbers.size > 1 and numbers[0] in (0, 1) and (numbers[1:] - numbers[:-1] == 1).all():
@@ -108,7 +112,9 @@ def _rises(layout: Layout) -> bool:
 def _units(line: Line, layout: Layout) -> list[str] | None:
     """The units in a line that holds nothing else."""
     for cells in [*_splits(line, layout), _BRACKETED.findall(_bare(line))]:
-        if len(cells) == layout.width and all(map(is_unit, cells)):
+        others = [Column(0, cell) for cell in cells if not is_unit(cell)]
+        has_units = any(cell and is_unit(cell) for cell in cells)
+        if len(cells) == layout.width and has_units and not _known(others):
             return cells
     return None
 
@@ -121,13 +127,13 @@ def _numbered(lines: list[Line], layout: Layout) -> list[Column] | None:
     return _columns([headings[number] for number in sorted(headings)], None)
 
 
-def _check_lines_between(plain: list[Line], header: Line | None, layout: Layout) -> None:
+def _check_lines_below(header: Line | None, plain: list[Line], layout: Layout) -> None:
     """Refuse a header that does not fit the rows, and a damaged row that passed for a title."""
     for line in plain:
         if header is not None and line.number <= header.number:
             continue
         cells = split(line.text, layout.delimiter)
-        if header is not None and re.match(r"\s*[-+.]?\d", line.text):
+        if header is not None and (header in plain or re.match(r"\s*[-+.]?\d", line.text)):
             raise ValueError(
                 f"line {line.number} holds {line.text.strip()[:60]!r}, which is not a row like "
                 "those below it. Correct it, or write nan for a missing value."

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -92,7 +93,7 @@ def find_layout(text: str, is_skipped: Callable[[str], bool] = is_filler) -> Lay
     guide = [line.text for line in candidates if re.search(r"\d", line.text)]
     guide = guide[-max(len(guide) // 2, 3) :]
     shapes = {delimiter: _usual_shape(guide, delimiter) for delimiter in DELIMITERS}
-    delimiter = max(shapes, key=lambda delimiter: shapes[delimiter][0])
+    delimiter = max(shapes, key=lambda mark: (shapes[mark][0], -sum(shapes[mark][1])))
     score, is_word = shapes[delimiter]
     if score == 0:
         raise ValueError(
@@ -101,7 +102,8 @@ def find_layout(text: str, is_skipped: Callable[[str], bool] = is_filler) -> Lay
         )
 
     rows = [split(line.text, delimiter) for line in candidates]
-    start = _first_row(rows, is_word)
+    below = {line for above, line in pairwise(lines) if is_skipped(above.text)}
+    start = _first_row(rows, is_word, [line in below for line in candidates])
     first = candidates[start]
     sample = [row for row in rows[start:] if len(row) == len(is_word)]
     mark = _decimal_mark(text, first, delimiter, sample)
@@ -133,14 +135,16 @@ def _usual_shape(lines: list[str], delimiter: str | None) -> tuple[int, tuple[bo
     scores: Counter[tuple[bool, ...]] = Counter()
     for line in lines:
         cells = split(line, delimiter)
-        # Spaces also split the words and grouped digits that another delimiter keeps whole.
+        # Between commas, "5 123" is no number: it is where two with decimal commas meet.
+        if delimiter == "," and any(re.fullmatch(r"\d+ [\d ]+", cell) for cell in cells):
+            continue
         if len(cells) > 1 or delimiter is None:
             scores[_words(cells)] += sum(map(is_value, cells))
     shape, score = max(scores.items(), key=lambda item: item[1], default=((), 0))
     return score, shape
 
 
-def _first_row(rows: list[list[str]], is_word: tuple[bool, ...]) -> int:
+def _first_row(rows: list[list[str]], is_word: tuple[bool, ...], under_comment: list[bool]) -> int:
     """The first row of the usual shape, or a damaged one above it, which is no title."""
     start = next(
         index
@@ -151,7 +155,8 @@ def _first_row(rows: list[list[str]], is_word: tuple[bool, ...]) -> int:
         row = rows[start - 1]
         cells = [cell for cell, word in zip(row, is_word, strict=False) if not word]
         is_damaged = len(row) == len(is_word) and 2 * sum(map(is_value, cells)) >= len(cells)
-        if any(_words(row)) and not is_damaged:
+        # Above a commented header, a line with words is a title after all.
+        if any(_words(row)) and (under_comment[start] or not is_damaged):
             break
         start -= 1
     while not any(rows[start]) and len(is_word) > 1:

@@ -1,10 +1,8 @@
-"""Turn a column of counts or rates into counts a bin, with the errors that set the noise level."""
+"""Turn a column of counts or rates into counts a bin."""
 
 import re
-import warnings
 
 import numpy as np
-from astropy.utils.exceptions import AstropyUserWarning
 
 from .choice import Choice
 from .layout import Layout
@@ -17,56 +15,37 @@ _PLACEHOLDERS = (-99, -99.9, -99.99, -999, -999.9, -9999, -99999)
 _COINCIDENCE = 1e-6
 # Numbers that went through single precision are off by less than this, relatively.
 _SINGLE_PRECISION = 3e-7
+_RATE_IN_NOTE = re.compile(r"\b(count)?rates?\b|\b(counts?|cts?|c) ?(/|per) ?s", re.IGNORECASE)
 
 
 def read_counts(
     rows: Rows, choice: Choice, layout: Layout, dt: float, kind: str | None
 ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
-    """The counts of each row, their errors unless they are Poisson's, and the exposed fraction."""
+    """The counts of each row, their errors, and the exposed fraction of its bin."""
     column = choice.value
     values, errors, exposure = _measurements(rows, choice)
     is_stated = kind is not None
     kind = kind or _kind(column, values, errors, dt, layout)
-    scale = dt / (column.per_seconds or 1.0) if kind == "rate" else 1.0
+    scale: float | np.ndarray = dt / (column.per_seconds or 1.0) if kind == "rate" else 1.0
 
-    photons = _whole_photons(values, scale)
-    if errors is not None:
-        errors = errors * scale
-        # stingray takes the noise level from the square of the mean error, too low for few
-        # photons. Where the errors only restate the counts, the counts give it exactly.
-        if photons is not None and _are_poisson(
-            errors, photons, decimal_step(errors / scale) * scale
-        ):
-            return photons, None, exposure
-        return values * scale, errors, exposure
-    if photons is not None:
-        return photons, None, exposure
-
-    if (values < 0).any():
-        row = int(np.argmax(values < 0))
-        raise ValueError(
-            f"{rows.name(row)} holds {values[row]:g}, which is not a photon count or rate. "
-            "Give a column of errors with a curve whose background was subtracted."
-        )
-    if exposure is not None and kind == "rate":
-        # A rate over part of a bin is noisier than the counts of a full bin would be.
+    counts = _whole_photons(values, scale)
+    if exposure is not None:
         fraction = np.where(exposure > 0, exposure, np.nan)
-        return values * scale, np.sqrt(np.nanmean(values) * scale / fraction), exposure
-    row = int(np.nanargmax(np.abs(values * scale - np.rint(values * scale)) > 1e-6))
-    found = f"{rows.name(row)} holds {values[row]:g}"
-    if kind == "counts" and not is_stated:
+        if counts is None and (photons := _whole_photons(values, scale * fraction)) is not None:
+            counts = photons / fraction
+        elif kind == "counts":
+            # Rates are over the exposed part of a bin, but counts are as they were detected.
+            scale = 1 / fraction
+            counts = None if counts is None else counts * scale
+    if counts is None and errors is None and kind == "counts" and not is_stated:
+        row = int(np.argmax((values < 0) | (values % 1 > 0)))
         raise ValueError(
-            f"{found}, which is not a photon count. Give a column of errors, or pass kind= "
-            "with counts or rate to say what the values are."
+            f"{rows.name(row)} holds {values[row]:g}, which is not a photon count. Give a column "
+            "of errors, or pass kind= with counts or rate to say what the values are."
         )
-    warnings.warn(
-        f"{found}, which is no whole number of photons in {dt:g} s, and the table has no column "
-        "of errors. The Leahy normalisation takes the noise as Poisson's: if the values were "
-        "corrected or scaled, its level will not be 2.",
-        AstropyUserWarning,
-        stacklevel=2,
-    )
-    return values * scale, None, exposure
+    if counts is None:
+        counts = values * scale
+    return counts, None if errors is None else errors * scale, exposure
 
 
 def _measurements(
@@ -81,8 +60,6 @@ def _measurements(
         errors = sides[0] if len(sides) == 1 else (np.abs(sides[0]) + np.abs(sides[1])) / 2
         is_wrong = ((errors < 0) | np.isinf(errors)) & ~np.isnan(values)
         _refuse(rows, errors, is_wrong, "cannot be an error")
-        is_placeholder = np.isin(values, _PLACEHOLDERS) & (values < -10 * np.nanmedian(errors))
-        _refuse(rows, values, is_placeholder, "seems to stand for a missing value")
         values = np.where(np.isnan(errors), np.nan, values)
     if choice.exposure is not None:
         exposure = rows.columns[choice.exposure.index]
@@ -90,6 +67,11 @@ def _measurements(
         values = np.where(exposure > 0, values, np.nan)
     if np.isnan(values).all():
         raise ValueError(f"no bin has a value in {choice.value}. Check how the curve was made.")
+    if np.nanmin(values) <= max(_PLACEHOLDERS):
+        is_placeholder = np.isin(values, _PLACEHOLDERS)
+        # Noise that reaches such a value also takes others near it.
+        if not ((values < max(_PLACEHOLDERS) / 2) & ~is_placeholder).any():
+            _refuse(rows, values, is_placeholder, "seems to stand for a missing value")
     return values, errors, exposure
 
 
@@ -102,32 +84,15 @@ def _refuse(rows: Rows, values: np.ndarray, is_wrong: np.ndarray, reason: str) -
         )
 
 
-def _whole_photons(values: np.ndarray, scale: float) -> np.ndarray | None:
+def _whole_photons(values: np.ndarray, scale: float | np.ndarray) -> np.ndarray | None:
     """The photons behind ``values * scale``, if these are whole numbers but for rounding."""
     counts = values * scale
     photons = np.rint(counts)
-    if np.nanmin(counts) < 0:
-        return None
     misfit = np.nanmax(np.abs(counts - photons))
-    rounding = max(decimal_step(values), significant_step(values)) * scale / 2
+    rounding = max(decimal_step(values), significant_step(values)) * np.nanmax(scale) / 2
     tolerance = 1.01 * rounding + _SINGLE_PRECISION * np.nanmax(counts)
-    if scale == 1 and misfit > 0 and rounding >= 0.05:
-        return None
-    if misfit > tolerance:
-        return None
-    # Rates written too coarsely to tell the photons stay as they are.
-    return photons if misfit < 0.25 else counts
-
-
-def _are_poisson(errors: np.ndarray, photons: np.ndarray, step: float) -> bool:
-    """Whether errors are the root of the counts, or one of the usual forms for few counts."""
-    occupied = photons > 0
-    errors, photons = errors[occupied], photons[occupied]
-    gehrels = 1 + np.sqrt(photons + 0.75)
-    lower = np.sqrt((photons - 0.25).clip(min=0))
-    forms = (np.sqrt(photons), gehrels, (gehrels + lower) / 2)
-    tolerance = np.minimum(step / 2, 0.1 * errors)
-    return any((np.abs(errors - form) <= tolerance + 1e-3 * form).all() for form in forms)
+    # Nearer to a half, any number would pass.
+    return photons if np.nanmin(counts) >= 0 and misfit <= min(tolerance, 0.3) else None
 
 
 def _kind(
@@ -136,20 +101,20 @@ def _kind(
     """Whether a column holds counts or rates: by its heading, or else by its numbers."""
     if column.role in (Role.COUNTS, Role.RATE):
         return "rate" if column.role is Role.RATE else "counts"
-    if re.search(r"^[a-z]?mag", f"{column.name}") or re.search(r"\bmag", column.unit):
+    if re.search(r"^[a-z]?mag", column.name) or re.search(r"\bmag", column.unit):
         raise ValueError(f"{column} holds magnitudes. Turn them into fluxes, and pass kind=.")
     if dt == 1:
-        return "rate"
+        return "rate"  # the same numbers as counts
     is_known = ~np.isnan(values)
-    kind = _kind_by_photons(values[is_known], dt)
+    values = values[is_known]
+    kind = _kind_by_photons(values, dt)
+    if kind == "counts":
+        # Rates in long bins may be written without decimals, and then look like counts.
+        has_small_errors = errors is not None and np.mean(errors[is_known] ** 2) < values.mean() / 2
+        if has_small_errors or any(_RATE_IN_NOTE.search(line.text) for line in layout.preamble):
+            kind = None
     if kind is None and errors is not None:
-        kind = _kind_by_errors(values[is_known], errors[is_known], dt)
-    # Rates in long bins are often written without decimals.
-    notes = " ".join(line.text for line in layout.preamble)
-    if kind == "counts" and re.search(r"rates?\b|(counts?|cts?|c) ?(/|per) ?s", notes, re.I):
-        kind = None if errors is None else _kind_by_errors(values[is_known], errors[is_known], dt)
-    elif kind == "counts" and errors is not None and np.nanmean(errors**2) < np.nanmean(values) / 2:
-        kind = "rate" if _kind_by_errors(values[is_known], errors[is_known], dt) == "rate" else None
+        kind = _kind_by_errors(values, errors[is_known], dt)
     if kind is None:
         raise ValueError(
             f"{column} may hold counts or rates: neither its heading nor its numbers settle it. "

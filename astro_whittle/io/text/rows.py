@@ -12,6 +12,7 @@ from .layout import Layout
 
 # Small enough that an odd line slows little else, and that the lines of a block take no memory.
 _BLOCK_CHARACTERS = 2**16
+_SUMMARY = re.compile(r"\b(totals?|sum|mean|average)\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ def read_rows(text: str, layout: Layout, wanted: list[int]) -> Rows:
         numbers.append(kept)
         number += count
     _check_last_cell(text, layout, number - 1)
+    _check_no_total(text, layout, number - 1)
     return Rows(dict(zip(wanted, np.hstack(blocks), strict=True)), np.concatenate(numbers))
 
 
@@ -74,8 +76,6 @@ class _BlockReader:
             if "." in block or self.layout.delimiter == ",":
                 return None
             block = block.replace(",", ".")
-        if not block.strip():
-            return None
         try:
             with warnings.catch_warnings(action="error"):
                 table = np.loadtxt(
@@ -144,6 +144,20 @@ def _check_last_cell(text: str, layout: Layout, number: int) -> None:
             f"line {number} ends in {last!r}, shorter than the numbers above it: the file is "
             "truncated. Get a fresh copy, or remove the row."
         )
+
+
+def _check_no_total(text: str, layout: Layout, last_number: int) -> None:
+    """Refuse a spreadsheet's row of sums, which can pass for a bin if its label has a column."""
+    lines = text[max(layout.first.offset, len(text) - 2000) :].removesuffix("\n").split("\n")
+    for back, line in enumerate(reversed(lines[1:])):
+        if (
+            not layout.is_skipped(line)
+            and _SUMMARY.search(line)
+            and not _SUMMARY.search(layout.first.text)
+        ):
+            raise ValueError(
+                f"line {last_number - back} holds {line.strip()[:60]!r}, a summary. Remove it."
+            )
 
 
 def _tail_length(cell: str) -> int:
