@@ -95,12 +95,13 @@ class Runner:
             done: Iterable[Result]
             submitted: Submitted
             if self.executor is None or isinstance(self.executor, ThreadPoolExecutor):
-                stack.enter_context(_one_blas_thread.held())
+                stack.enter_context(_one_blas_thread())
                 done = map(function, tasks)
                 if self.executor is not None or workers > 1:
                     threads = self.executor or stack.enter_context(ThreadPoolExecutor(workers))
                     most = 4 * (_cores() if self.executor else workers)
-                    submitted = ((threads.submit(function, task), most) for task in tasks)
+                    limited = _one_blas_thread()(function)
+                    submitted = ((threads.submit(limited, task), most) for task in tasks)
                     done = stack.enter_context(closing(_in_order(submitted, Future.result)))
             else:
                 submitted = _shipped(self.executor, _pickled(function), tasks)
@@ -157,8 +158,33 @@ def _libraries(n_modules: int) -> ThreadpoolController:
     return ThreadpoolController()
 
 
-# Chunks fill the cores already. Besides, BLAS rounds a long sum differently on more threads.
-_one_blas_thread = _Shared(lambda: _libraries(len(sys.modules)).limit(limits=1, user_api="blas"))
+def _limit_blas() -> Any:
+    return _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
+
+
+@contextmanager
+def _limit_blas_from_no_thread() -> Iterator[None]:
+    """While the thread that set a limit lives, threadpoolctl lets no other lift it."""
+    with ThreadPoolExecutor(1) as passing:
+        limit = passing.submit(_limit_blas).result()
+    try:
+        yield
+    finally:
+        with ThreadPoolExecutor(1) as passing:
+            passing.submit(limit.restore_original_limits).result()
+
+
+_blas_of_the_process = _Shared(_limit_blas_from_no_thread)
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """Chunks fill the cores already, and BLAS rounds a long sum differently on more threads.
+
+    Some libraries have one limit for the process, and some have one for each thread.
+    """
+    with _blas_of_the_process.held(), _limit_blas():
+        yield
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -210,7 +236,7 @@ def whittle_chunk(parcel: _Parcel) -> tuple[Any, Heard]:
     function, task = pickle.loads(parcel.function), pickle.loads(parcel.task)
     heard: Heard = Counter()
     with ExitStack() as stack:
-        stack.enter_context(_one_blas_thread.held())
+        stack.enter_context(_one_blas_thread())
         if parcel.sender != _this_process():
             stack.enter_context(_listening.held())
             stack.callback(_heard.reset, _heard.set(heard))

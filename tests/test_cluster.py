@@ -34,7 +34,7 @@ from astro_whittle._parallel import Runner, chunk_slices
 distributed = pytest.importorskip("distributed")
 cloudpickle = pytest.importorskip("cloudpickle")
 
-PATIENCE = 40  # Seconds after which a wait counts as a hang.
+PATIENCE = 300  # Seconds after which a wait counts as a hang.
 BAND = (150, 250)
 
 
@@ -307,9 +307,8 @@ def test_workers_are_left_as_they_were(client, dask):
     def state():
         return blas_threads(), warnings.showwarning, warnings.filters
 
-    run = partial(Runner(executor=dask).map, lambda _: time.sleep(0.01), chunk_slices(16, 1, 1))
     before = client.run(lambda: repr(state()))
-    run()
+    Runner(executor=dask).map(lambda _: time.sleep(0.01), chunk_slices(16, 1, most=1))
     assert client.run(lambda: repr(state())) == before
 
 

@@ -72,15 +72,17 @@ def test_ctrl_c_cancels_what_the_threads_have_not_begun(monkeypatch):
             both_began.wait(300)
             leaving.wait(300)
 
-    def interrupt(future, timeout=None):
-        both_began.wait(300)
-        raise KeyboardInterrupt
+    class Interrupted(Future):
+        def result(self):
+            both_began.wait(300)
+            raise KeyboardInterrupt
 
     def shutdown(pool, wait, shutdown=ThreadPoolExecutor.shutdown):
-        leaving.set()
+        if began:
+            leaving.set()
         shutdown(pool, wait)
 
-    monkeypatch.setattr(Future, "result", interrupt)
+    monkeypatch.setattr("astro_whittle._parallel.Future", Interrupted)
     monkeypatch.setattr(ThreadPoolExecutor, "shutdown", shutdown)
     with pytest.raises(KeyboardInterrupt):
         Runner(workers=2).map(held, chunk_slices(100, 1, most=1))
@@ -101,16 +103,39 @@ def test_few_large_chunks_are_pending_at_once(monkeypatch):
     assert [future.cancelled() for future in futures] == 20 * [True]
 
 
+def blas_threads(_=None):
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
 @pytest.mark.parametrize("workers", [1, 2])
 def test_blas_has_one_thread_during_a_run_and_its_own_after(workers):
-    def counts(_=None):
-        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
-
     with threadpool_limits(2):
-        if counts() != {2}:
+        if blas_threads() != {2}:
             pytest.skip("the threads of this BLAS cannot be set")
-        assert Runner(workers).map(counts, chunk_slices(2, 1, most=1)) == [{1}, {1}]
-        assert counts() == {2}
+        assert Runner(workers).map(blas_threads, chunk_slices(2, 1, most=1)) == [{1}, {1}]
+        assert blas_threads() == {2}
+
+
+def test_blas_is_restored_by_the_last_of_two_overlapping_runs():
+    inside, first_left = threading.Barrier(2), threading.Event()
+
+    def first(_):
+        second_run.append(thread.submit(Runner(1).map, second, [slice(0, 1)]))
+        inside.wait(300)
+
+    def second(_):
+        inside.wait(300)
+        first_left.wait(300)
+        return blas_threads()
+
+    before, second_run = blas_threads(), []
+    if max(before, default=1) == 1:
+        pytest.skip("BLAS has one thread already")
+    with ThreadPoolExecutor(1) as thread:
+        Runner(1).map(first, [slice(0, 1)])
+        first_left.set()
+        assert second_run[0].result() == [{1}]
+    assert blas_threads() == before
 
 
 @every_test
