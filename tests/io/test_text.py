@@ -71,6 +71,9 @@ SAME_CURVE = {
     "notes around header": table("# light curve\n# rate time\n# made today", RATE, TIME),
     "settings above": csv("object,Cyg X-1\nexposure,10\n\ntime,counts", TIME, COUNTS),
     "aligned by tabs": table("rate\ttime", RATE, TIME, separator="\t\t"),
+    "numbers in text": table(
+        "note\ttime\tcounts", ["3 K, 4 m, 5"] * 40, TIME, COUNTS, separator="\t"
+    ),
     "pandas": csv(",time,counts", ROW, TIME, COUNTS),
     "pandas twice": csv(",Unnamed: 0,time,counts", ROW, ROW, TIME, COUNTS),
     "R": table('"time" "counts"', [f'"{n + 1}"' for n in ROW], TIME, COUNTS),
@@ -290,6 +293,12 @@ BAD = {
 def test_a_bad_file_is_refused_with_its_line(message):
     with pytest.raises(ValueError, match=message):
         read(BAD[message])
+
+
+@pytest.mark.parametrize("argument", [{"kind": "counts"}, {"time_unit": 86400}, {"dt": 1}])
+def test_an_argument_must_not_contradict_the_file(argument):
+    with pytest.raises(ValueError, match=f"{next(iter(argument))}="):
+        read(SAME_CURVE["ECSV"], **argument)
 
 
 def test_an_unknown_column_lists_the_others():

@@ -50,7 +50,7 @@ def read_clock(rows: Rows, choice: Choice, layout: Layout, request: Request) -> 
         unit, days = 1.0, np.floor(stamps[0] / _DAY)
         origin, mjdref = days * _DAY, days + _MJD_OF_1970
     else:
-        unit = request.time_unit or _unit(time, stamps, layout, request.dt)
+        unit = _stated_unit(time, request.time_unit) or _unit(time, stamps, layout, request.dt)
         origin, mjdref = _julian_origin(time, stamps) if unit == _DAY else (0.0, 0.0)
     first, dt, bins = _place(rows, stamps, origin, unit, request)
 
@@ -94,10 +94,15 @@ def _place(
             raise error from None
 
 
+def _stated_unit(time: Column, asked: float | None) -> float | None:
+    stated = None if time.time_word is None else time_word_seconds(time.time_word)
+    if stated and asked and not np.isclose(stated, asked, atol=0):
+        raise ValueError(f"{time} is in {time.time_word!r}, which time_unit= contradicts.")
+    return stated or asked
+
+
 def _unit(time: Column, stamps: np.ndarray, layout: Layout, dt: float | None) -> float:
-    """The seconds in the unit of the times: as stated, or one unless something speaks for days."""
-    if time.time_word is not None and (stated := time_word_seconds(time.time_word)):
-        return stated
+    """The seconds in the unit of times that state none: one, unless there is cause for doubt."""
     step = _usual_step(stamps)
     if dt is not None:
         for unit in (1.0, _DAY):

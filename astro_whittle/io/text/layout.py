@@ -14,6 +14,7 @@ from .cells import DELIMITERS, is_date, is_filler, is_missing, is_value, split, 
 # The layout is that of so many rows from the top.
 _SAMPLE_ROWS = 400
 _THOUSANDS = r"(?<![\d.,])[1-9]\d{{0,2}}[{0}]\d{{3}}(?![\deE])"
+_COMMA_IN_NUMBER = re.compile(r",(?<=\d,)\d")
 _SURELY_DECIMAL = r"(?<!\d)0[{0}]\d|\d{{4}}[{0}]\d|\d[{0}](\d{{1,2}}(?!\d)|\d{{3}}[\deE])"
 
 
@@ -94,6 +95,8 @@ def find_layout(text: str, is_skipped: Callable[[str], bool] = is_filler) -> Lay
     guide = guide[-max(len(guide) // 2, 3) :]
     shapes = {delimiter: _usual_shape(guide, delimiter) for delimiter in DELIMITERS}
     delimiter = max(shapes, key=lambda mark: (shapes[mark][0], -sum(shapes[mark][1])))
+    # A column of text may hold numbers between spaces and commas, but hardly between these.
+    delimiter = next((mark for mark in ";|\t" if shapes[mark][0] > len(guide)), delimiter)
     score, is_word = shapes[delimiter]
     if score == 0:
         raise ValueError(
@@ -136,7 +139,7 @@ def _usual_shape(lines: list[str], delimiter: str | None) -> tuple[int, tuple[bo
     for line in lines:
         cells = split(line, delimiter)
         # Between commas, "5 123" is no number: it is where two with decimal commas meet.
-        if delimiter == "," and any(re.fullmatch(r"\d+ [\d ]+", cell) for cell in cells):
+        if delimiter == "," and any(re.fullmatch(r"\d\S*\s+[-+]?\d+", cell) for cell in cells):
             continue
         if len(cells) > 1 or delimiter is None:
             scores[_words(cells)] += sum(map(is_value, cells))
@@ -170,11 +173,13 @@ def _decimal_mark(text: str, first: Line, delimiter: str | None, sample: list[li
     if "," in values or "." in values:
         has_comma = "," in values and not re.search(_SURELY_DECIMAL.format("."), values)
     else:
-        has_comma = delimiter != "," and bool(re.compile(r"\d,\d").search(text, first.offset))
+        has_comma = delimiter != "," and bool(_COMMA_IN_NUMBER.search(text, first.offset))
     mark = "," if has_comma else "."
 
+    if mark == "." and (delimiter != ";" or "." not in values):
+        return mark
     evidence = values if delimiter == "," else text[first.offset :]
-    if (mark == "." and delimiter != ";") or re.search(_SURELY_DECIMAL.format(mark), evidence):
+    if re.search(_SURELY_DECIMAL.format(mark), evidence):
         return mark
     # Semicolons go with decimal commas, but not in a column that runs from 987 to 1,234.
     doubtful = re.compile(_THOUSANDS.format(mark)).search(text, first.offset)

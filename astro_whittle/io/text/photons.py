@@ -15,6 +15,8 @@ _PLACEHOLDERS = (-99, -99.9, -99.99, -999, -999.9, -9999, -99999)
 _COINCIDENCE = 1e-6
 # Numbers that went through single precision are off by less than this, relatively.
 _SINGLE_PRECISION = 3e-7
+# So many rows are looked at together, and so many tell counts from rates.
+_BLOCK = 2**16
 _RATE_IN_NOTE = re.compile(r"\b(count)?rates?\b|\b(counts?|cts?|c) ?(/|per) ?s", re.IGNORECASE)
 
 
@@ -25,6 +27,8 @@ def read_counts(
     column = choice.value
     values, errors, exposure = _measurements(rows, choice)
     is_stated = kind is not None
+    if kind == "counts" and column.per_seconds is not None:
+        raise ValueError(f"{column} has the unit of a rate, which kind= contradicts.")
     kind = kind or _kind(column, values, errors, dt, layout)
     scale: float | np.ndarray = dt / (column.per_seconds or 1.0) if kind == "rate" else 1.0
 
@@ -86,13 +90,17 @@ def _refuse(rows: Rows, values: np.ndarray, is_wrong: np.ndarray, reason: str) -
 
 def _whole_photons(values: np.ndarray, scale: float | np.ndarray) -> np.ndarray | None:
     """The photons behind ``values * scale``, if these are whole numbers but for rounding."""
-    counts = values * scale
-    photons = np.rint(counts)
-    misfit = np.nanmax(np.abs(counts - photons))
     rounding = max(decimal_step(values), significant_step(values)) * np.nanmax(scale) / 2
-    tolerance = 1.01 * rounding + _SINGLE_PRECISION * np.nanmax(counts)
+    photons = values * scale
     # Nearer to a half, any number would pass.
-    return photons if np.nanmin(counts) >= 0 and misfit <= min(tolerance, 0.3) else None
+    tolerance = min(1.01 * rounding + _SINGLE_PRECISION * np.nanmax(photons), 0.3)
+    for first in range(0, photons.size, _BLOCK):
+        block = photons[first : first + _BLOCK]
+        whole = np.rint(block)
+        if ((np.abs(block - whole) > tolerance) | (block < 0)).any():
+            return None
+        block[:] = whole
+    return photons
 
 
 def _kind(
@@ -105,16 +113,17 @@ def _kind(
         raise ValueError(f"{column} holds magnitudes. Turn them into fluxes, and pass kind=.")
     if dt == 1:
         return "rate"  # the same numbers as counts
-    is_known = ~np.isnan(values)
-    values = values[is_known]
+    sample = np.flatnonzero(~np.isnan(values))
+    sample = sample[:: sample.size // _BLOCK + 1]
+    values, errors = values[sample], None if errors is None else errors[sample]
     kind = _kind_by_photons(values, dt)
     if kind == "counts":
         # Rates in long bins may be written without decimals, and then look like counts.
-        has_small_errors = errors is not None and np.mean(errors[is_known] ** 2) < values.mean() / 2
+        has_small_errors = errors is not None and np.mean(errors**2) < values.mean() / 2
         if has_small_errors or any(_RATE_IN_NOTE.search(line.text) for line in layout.preamble):
             kind = None
     if kind is None and errors is not None:
-        kind = _kind_by_errors(values, errors[is_known], dt)
+        kind = _kind_by_errors(values, errors, dt)
     if kind is None:
         raise ValueError(
             f"{column} may hold counts or rates: neither its heading nor its numbers settle it. "
@@ -130,10 +139,11 @@ def _kind_by_photons(values: np.ndarray, dt: float) -> str | None:
     chance = min(max(decimal_step(values), significant_step(values)) * dt, 1.0)
     if (are_whole and dt > 0.5) or _whole_photons(values, dt) is None:
         return "counts" if are_whole else None
-    distinct = np.count_nonzero(np.unique(values[:100_000]))
-    if chance**distinct < (_COINCIDENCE if are_whole else 1e-3):
-        return "rate"
-    return "counts" if distinct == 0 else None
+    occupied = values[values != 0]
+    if occupied.size == 0:
+        return "counts"
+    trials = occupied.size if np.ptp(values) > 0 else 1
+    return "rate" if chance**trials < (_COINCIDENCE if are_whole else 1e-3) else None
 
 
 def _kind_by_errors(values: np.ndarray, errors: np.ndarray, dt: float) -> str | None:

@@ -1,7 +1,6 @@
 """Read the numbers of some columns, in blocks: by NumPy, or line by line where it cannot."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -34,8 +33,10 @@ class Rows:
 def read_rows(text: str, layout: Layout, wanted: list[int]) -> Rows:
     """Read the columns with these indices. Missing values are NaN; empty rows are left out."""
     reader = _BlockReader(layout, wanted)
-    blocks, numbers = [], []
-    number = layout.first.number
+    most = text.count("\n", layout.first.offset) + 1
+    table = np.empty((len(wanted), most))
+    lines = np.empty(most, dtype=np.min_scalar_type(layout.first.number + most))
+    number, filled = layout.first.number, 0
     for block in _blocks(text, layout.first.offset):
         count = block.count("\n") + 1
         values = reader.read_plain(block, count)
@@ -43,12 +44,12 @@ def read_rows(text: str, layout: Layout, wanted: list[int]) -> Rows:
             values, kept = reader.read_lines(block, number)
         else:
             kept = np.arange(number, number + count)
-        blocks.append(values)
-        numbers.append(kept)
-        number += count
+        table[:, filled : filled + kept.size] = values
+        lines[filled : filled + kept.size] = kept
+        number, filled = number + count, filled + kept.size
     _check_last_cell(text, layout, number - 1)
     _check_no_total(text, layout, number - 1)
-    return Rows(dict(zip(wanted, np.hstack(blocks), strict=True)), np.concatenate(numbers))
+    return Rows(dict(zip(wanted, table[:, :filled], strict=True)), lines[:filled])
 
 
 def _blocks(text: str, start: int) -> Iterator[str]:
@@ -76,17 +77,23 @@ class _BlockReader:
             if "." in block or self.layout.delimiter == ",":
                 return None
             block = block.replace(",", ".")
+        if not block.strip():
+            return None
+        if self.layout.width == 1 and block.isascii() and block.replace("\n", "").isdigit():
+            # Counts alone make the longest files, and this needs no string for each line.
+            counts = np.fromstring(block, dtype=np.int64, sep="\n")
+            if counts.size == count and counts.max() < 2**53:
+                return counts[np.newaxis]
         try:
-            with warnings.catch_warnings(action="error"):
-                table = np.loadtxt(
-                    block.split("\n"),
-                    self.dtype,
-                    comments=None,
-                    delimiter=self.layout.delimiter,
-                    quotechar='"',
-                    ndmin=1,
-                )
-        except (ValueError, UserWarning):
+            table = np.loadtxt(
+                block.split("\n"),
+                self.dtype,
+                comments=None,
+                delimiter=self.layout.delimiter,
+                quotechar='"',
+                ndmin=1,
+            )
+        except ValueError:
             return None
         return np.array([table[str(i)] for i in self.wanted]) if table.size == count else None
 
