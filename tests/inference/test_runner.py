@@ -82,7 +82,7 @@ def test_ctrl_c_cancels_what_the_threads_have_not_begun(monkeypatch):
             leaving.set()
         shutdown(pool, wait)
 
-    monkeypatch.setattr("astro_whittle._parallel.Future", Interrupted)
+    monkeypatch.setattr("astro_whittle._parallel.runner.Future", Interrupted)
     monkeypatch.setattr(ThreadPoolExecutor, "shutdown", shutdown)
     with pytest.raises(KeyboardInterrupt):
         Runner(workers=2).map(held, chunk_slices(100, 1, most=1))
@@ -96,7 +96,7 @@ def test_few_large_chunks_are_pending_at_once(monkeypatch):
             futures[0].exception = lambda: 1 / 0  # The first wait ends the run.
             return futures[-1]
 
-    monkeypatch.setattr("astro_whittle._parallel._BYTES_PENDING", 20_500_000)
+    monkeypatch.setattr("astro_whittle._parallel.shipping._BYTES_PENDING", 20_500_000)
     futures = []
     with pytest.raises(ZeroDivisionError):
         Runner(executor=Stalled()).map(len, chunk_slices(99, 1, 1), lambda _: bytes(10**6))
