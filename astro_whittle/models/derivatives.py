@@ -22,11 +22,12 @@ def finite_difference(
         below[index] -= step
         above[index] += step
         low, high = function(below), function(above)
-        if not np.isfinite(low).all():
+        difference = high - low
+        change = np.abs(difference).max()
+        if not change < np.inf:
+            if np.isfinite(low).all():
+                return (at_point - low) / (point[index] - below[index])
             return (high - at_point) / (above[index] - point[index])
-        if not np.isfinite(high).all():
-            return (at_point - low) / (point[index] - below[index])
-        change = np.abs(high - low).max()
         bend = np.abs(high + low - 2.0 * at_point).max()
         if bend > 1e-3 * change + 1e-12 * size:
             step, may_grow = step / 30.0, False
@@ -34,7 +35,7 @@ def finite_difference(
             step *= 100.0
         else:
             break
-    return (high - low) / (above[index] - below[index])
+    return difference / (above[index] - below[index])
 
 
 class ForeignModel:
@@ -58,7 +59,8 @@ class ForeignModel:
             value = model(freq)
         else:
             value = self.model.evaluate(freq, *own[:, None])
-        return np.broadcast_to(np.asarray(value, dtype=float), freq.shape)
+        value = np.asarray(value, dtype=float)
+        return value if value.shape == freq.shape else np.broadcast_to(value, freq.shape)
 
     def slopes(self, freq: Array, own: Array, value: Array, wanted: list[int]) -> list[Array]:
         """The derivatives by the ``wanted`` parameters."""

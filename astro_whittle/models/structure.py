@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 from astropy.modeling import CompoundModel, Fittable1DModel, Model, Parameter
+from astropy.modeling.fitting import Covariance, StandardDeviations
 
 
 class Wrapper(Fittable1DModel):
@@ -63,6 +64,7 @@ def parameter_index(model: Any, name: str) -> int:
 
 
 _IMMUTABLE = frozenset({type(None), bool, int, float, str, slice, np.float64, type(len), type})
+_PLAIN_OBJECTS = frozenset({Parameter, Covariance, StandardDeviations})
 
 
 def copy_model(model: Any) -> Any:
@@ -71,31 +73,35 @@ def copy_model(model: Any) -> Any:
 
 
 def _copy(item: Any, memo: dict[int, Any]) -> Any:
+    kind, key = type(item), id(item)
+    if key in memo:
+        return memo[key]
+    if kind is dict or kind is defaultdict:
+        new = entries = memo[key] = item.copy()
+    elif kind in _PLAIN_OBJECTS or (Model in kind.__mro__ and not hasattr(kind, "__deepcopy__")):
+        new = memo[key] = object.__new__(kind)
+        entries = new.__dict__
+        entries.update(item.__dict__)
+    else:
+        return _copy_other(item, memo)
+    # Most entries are numbers, text and tuples of those, for which a call would be the main cost.
+    for name, value in entries.items():
+        if (kind := type(value)) not in _IMMUTABLE and not (
+            kind is tuple and _IMMUTABLE.issuperset(map(type, value))
+        ):
+            entries[name] = memo[id(value)] if id(value) in memo else _copy(value, memo)
+    return new
+
+
+def _copy_other(item: Any, memo: dict[int, Any]) -> Any:
     kind = type(item)
-    if id(item) in memo:
-        return memo[id(item)]
-    if kind is tuple:
-        if _IMMUTABLE.issuperset(map(type, item)):
-            return item
-        return tuple([_copy(entry, memo) for entry in item])
     if kind is np.ndarray:
         new = memo[id(item)] = item.copy()
     elif kind is list:
         new = memo[id(item)] = []
         new += [entry if type(entry) in _IMMUTABLE else _copy(entry, memo) for entry in item]
-    elif kind is dict or kind is defaultdict:
-        new = memo[id(item)] = item.copy()
-        _copy_entries(new, memo)
-    elif kind is Parameter or (Model in kind.__mro__ and not hasattr(kind, "__deepcopy__")):
-        new = memo[id(item)] = object.__new__(kind)
-        new.__dict__.update(item.__dict__)
-        _copy_entries(new.__dict__, memo)
+    elif kind is tuple:
+        new = tuple([entry if type(entry) in _IMMUTABLE else _copy(entry, memo) for entry in item])
     else:
         new = item if isinstance(item, u.UnitBase) else copy.deepcopy(item, memo)
     return new
-
-
-def _copy_entries(entries: dict[Any, Any], memo: dict[int, Any]) -> None:
-    for key, value in entries.items():
-        if type(value) not in _IMMUTABLE:
-            entries[key] = _copy(value, memo)
