@@ -133,6 +133,13 @@ class LeakageConvolved(Wrapper):
         """None. Without this, astropy would take the type annotations for units."""
         return None
 
+    def without_units_for_data(self, **data: Any) -> Any:
+        """Refused: without its unit, a frequency no longer agrees with ``segment_size``."""
+        raise u.UnitsError(
+            "LeakageConvolved cannot be stripped of its units, as parallel_fit_dask needs. Give it "
+            "plain numbers, with frequencies in Hz, or use fit_batch."
+        )
+
     def __repr__(self) -> str:
         return (
             f"<LeakageConvolved({self.model!r}, segment_size={self._segment_size}, dt={self._dt})>"

@@ -118,7 +118,8 @@ def plot_fit(
 
 def _legend_place(position: Array, model: Array) -> str:
     """Above the right third of the band, unless a peak there would be covered."""
-    thirds = np.split(model, position.searchsorted(np.linspace(*position[[0, -1]], 4)[1:3]))
+    cuts = np.linspace(position[0], position[-1], 4)[1:3]
+    thirds = np.split(model, position.searchsorted(cuts))
     left, centre, right = (third.max(initial=0.0) for third in thirds)
     if right < 1.1 * min(left, centre):
         return "upper right"

@@ -186,3 +186,9 @@ def test_steep_red_noise_is_recovered():
     start = BendingPowerLaw(5e3, 0.05, 0, 2.5, fixed={"x_break": True, "alpha_1": True})
     assert single(start, freq, power, M).parameters["alpha_2"] < 2.4
     assert_allclose(single(LeakageConvolved(start, 4), freq, power, M).values, [1e4, 3], rtol=5e-3)
+
+
+def test_units_cannot_be_stripped_from_under_the_segment_size():
+    leaked = LeakageConvolved(Lorentzian(1, 0.8 * u.kHz, 3 * u.Hz), 8)
+    with pytest.raises(u.UnitsError, match="frequencies in Hz"):
+        leaked.without_units_for_data(x=[1.0] * u.kHz, y=[1.0] / u.kHz)
