@@ -21,7 +21,7 @@ from .._engine.status import DEFAULT_MAXITER
 from .._units import si_scale
 from ..models.expression import Leaf, Leaked, Term, build_term, summands
 from ..models.leakage import LeakageConvolved
-from ..models.structure import check_model, copy_model, parts
+from ..models.structure import check_model, copy_model, is_a, parts
 from ..models.units import adopt_units
 from ..spectra.spectrum import Spectrum
 from .parameters import ParameterMap
@@ -190,7 +190,7 @@ class Problem:
 
 def _check_timing(model: Any, spectrum: Spectrum) -> None:
     for part, _ in parts(model):
-        if not isinstance(part, LeakageConvolved):
+        if not is_a(part, LeakageConvolved):
             continue
         for name, given, true in (
             ("segment_size", part.segment_size, spectrum.segment_size),

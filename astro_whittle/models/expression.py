@@ -16,7 +16,7 @@ from .._engine.arrays import Array
 from .._engine.fourier_grid import FourierGrid
 from .catalogue import Shape, exact_shape
 from .derivatives import ForeignModel
-from .structure import Wrapper
+from .structure import Wrapper, is_a
 
 Slopes = dict[int, Array]
 
@@ -119,10 +119,10 @@ def parameter_range(term: Term) -> range:
 
 def build_term(model: Any, first: int = 0, grid: FourierGrid | None = None) -> Term:
     """The term of ``model``, leaked on ``grid`` if there is one."""
-    if isinstance(model, Wrapper):
+    if is_a(model, Wrapper):
         return build_term(model.model, first, model._grid)
     term: Term
-    if isinstance(model, CompoundModel) and model.op in ("+", "-", "*", "/"):
+    if is_a(model, CompoundModel) and model.op in ("+", "-", "*", "/"):
         linear = model.op in "+-"
         inner = grid if linear else None
         second = first + len(model.left.param_names)

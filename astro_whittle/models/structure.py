@@ -2,7 +2,6 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,9 @@ class Wrapper(Fittable1DModel):
     model: Any
 
 
+_HOLDERS = frozenset({CompoundModel, Wrapper})
+
+
 def check_model(model: Any) -> None:
     if not isinstance(model, Model):
         raise TypeError(f"The model must be an instance of an astropy model, not {model!r}.")
@@ -26,20 +28,26 @@ def check_model(model: Any) -> None:
         raise ValueError("Model sets are not supported. Use fit_batch or fit_joint.")
 
 
-def parts(model: Any, first: int = 0) -> Iterator[tuple[Any, int]]:
+def is_a(model: Any, kind: type) -> bool:
+    """``isinstance``, which astropy's abstract metaclass makes several times slower."""
+    return kind in type(model).__mro__
+
+
+def parts(model: Any, first: int = 0) -> list[tuple[Any, int]]:
     """The model and every model inside it, each with the index of its first parameter."""
-    yield model, first
-    if isinstance(model, Wrapper):
-        yield from parts(model.model, first)
-    elif isinstance(model, CompoundModel):
-        yield from parts(model.left, first)
-        if isinstance(model.right, Model):
-            yield from parts(model.right, first + len(model.left.param_names))
+    found = [(model, first)]
+    if is_a(model, Wrapper):
+        found += parts(model.model, first)
+    elif is_a(model, CompoundModel):
+        found += parts(model.left, first)
+        if is_a(model.right, Model):
+            found += parts(model.right, first + len(model.left.param_names))
+    return found
 
 
 def leaves(model: Any) -> list[tuple[Any, int]]:
     """The `parts` that hold no other model."""
-    return [part for part in parts(model) if not isinstance(part[0], (CompoundModel, Wrapper))]
+    return [part for part in parts(model) if _HOLDERS.isdisjoint(type(part[0]).__mro__)]
 
 
 def parameter_index(model: Any, name: str) -> int:
@@ -84,12 +92,16 @@ def _copy(item: Any, memo: dict[int, Any]) -> Any:
         entries.update(item.__dict__)
     else:
         return _copy_other(item, memo)
-    # Most entries are numbers, text and tuples of those, for which a call would be the main cost.
+    # Most entries are flat, and a call for each would be the main cost.
     for name, value in entries.items():
-        if (kind := type(value)) not in _IMMUTABLE and not (
-            kind is tuple and _IMMUTABLE.issuperset(map(type, value))
-        ):
-            entries[name] = memo[id(value)] if id(value) in memo else _copy(value, memo)
+        if (kind := type(value)) in _IMMUTABLE:
+            continue
+        if (key := id(value)) in memo:
+            entries[name] = memo[key]
+        elif kind is np.ndarray or (kind in (dict, list) and not value):
+            entries[name] = memo[key] = value.copy()
+        elif not (kind is tuple and _IMMUTABLE.issuperset(map(type, value))):
+            entries[name] = _copy(value, memo)
     return new
 
 

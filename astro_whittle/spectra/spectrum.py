@@ -49,6 +49,8 @@ class Spectrum:
 
     def select(self, chosen: Array | slice) -> "Spectrum":
         """The spectrum in some of its bins."""
+        if isinstance(chosen, slice) and chosen == slice(0, self.freq.size):
+            return self
         return replace(
             self,
             freq=self.freq[chosen],
