@@ -15,7 +15,9 @@ def correlation_doubts(problem: Problem) -> list[str]:
     if not leaked:
         return []
     free = problem.parameters.setup[0]
-    excess = sum(problem.expected(free, term) - problem.expected(free, term.term) for term in leaked)
+    excess = sum(
+        problem.expected(free, term) - problem.expected(free, term.term) for term in leaked
+    )
     share = np.clip(excess / problem.expected(free), 0.0, 1.0)
     if not share.sum() ** 2 > _TOLERATED_VARIANCE * share.size:
         return []

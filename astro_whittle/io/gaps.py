@@ -53,7 +53,7 @@ def bins_inside(series: BinnedSeries, fraction: float) -> np.ndarray:
         return np.ones(size, dtype=bool)
     rounding = 2 * np.spacing(np.abs(series.edges(np.array([0, size]))).max())
     slack = min(1 - fraction + rounding / series.dt, 0.5)
-    start, stop = ((series.gti - series.start) / series.dt).T
+    start, stop = series.positions(series.gti).T
     runs = np.column_stack([np.ceil(start - slack), np.floor(stop + slack)])
     return flag_runs(runs.clip(0, size).astype(int), size)
 
@@ -126,7 +126,15 @@ def fill_gaps(
     first, stop = gaps.T
     # Three bins of 0.1 s must count as 0.3 s in spite of rounding.
     is_short = (stop - first) * series.dt <= max_gap * (1 + 1e-9)
-    gaps = gaps[is_short & (first > 0) & (stop < good.size)]
+    is_short &= (first > 0) & (stop < good.size)
+    restarts = series.restarts.bins
+    is_on_grid = restarts.searchsorted(first) == restarts.searchsorted(stop, "right")
+    if (left := is_short & ~is_on_grid).any():
+        series = series.with_note(
+            f"{left.sum()} gap(s) within max_gap= are not filled, the first at t = "
+            f"{series.edges(first[left][0]):.10g} s: the bins start afresh after them."
+        )
+    gaps = gaps[is_short & is_on_grid]
     if gaps.size == 0:
         return series, good
     filled = flag_runs(gaps, good.size)

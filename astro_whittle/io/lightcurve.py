@@ -138,9 +138,10 @@ def read_with_dropouts(
     dropouts = find_dropouts(series, good)
     good &= ~flag_runs(dropouts, good.size)
     series, err_dist = settle_noise(series, good)
+    series, good = fill_gaps(series, good, max_gap)
     for note in series.notes:
         warnings.warn(f"{os.fspath(path)}: {note}", AstropyUserWarning, stacklevel=3)
-    return _assemble(*fill_gaps(series, good, max_gap), err_dist), series.edges(dropouts)
+    return _assemble(series, good, err_dist), series.edges(dropouts)
 
 
 def _read_series(path: str | os.PathLike[str], request: Request) -> BinnedSeries:
@@ -196,8 +197,9 @@ def _assemble(series: BinnedSeries, good: np.ndarray, err_dist: str) -> "Lightcu
     # Views and sums in place: the curve may take a good part of the memory.
     kept = slice(None) if is_measured.all() else is_measured
     time = np.arange(first + 0.5, stop)[kept]
+    delays = series.restarts.delay_of(time) if series.restarts.bins.size > 1 else 0.0
     time *= series.dt
-    time += series.start
+    time += series.start + delays
     lightcurve = Lightcurve(
         time,
         series.counts[first:stop][kept],

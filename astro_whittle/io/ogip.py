@@ -9,8 +9,8 @@ from .fits_gti import stated_gti
 from .fits_table import FitsTable
 from .grid import check_bin_count
 from .noise import are_photon_counts
+from .restarts import ONE_GRID, Restarts, place_in_pieces
 from .series import BinnedSeries, Request
-from .stamps import place_on_grid
 
 # Widths that differ by less than this fraction are the same one, written shorter.
 _SAME_WIDTH = 1e-5
@@ -40,12 +40,13 @@ def read_ogip(bands: list[Band], tables: list[FitsTable], request: Request) -> B
 
     width = _bin_width(table, is_measured, request.dt)
     if "TIME" in table.columns:
-        start, dt, rows, bins = _grid_from_stamps(table, is_measured, width, request)
+        start, dt, rows, bins, restarts = _grid_from_stamps(table, is_measured, width, request)
     elif width is None:
         raise ValueError("the table has no TIME and no TIMEDEL. Pass dt=, in seconds.")
     else:
         check_bin_count(table.rows, width, request.max_bins)
         start, dt, rows, bins = _start_from_header(table, width), width, slice(None), None
+        restarts = ONE_GRID
 
     to_counts: float | np.ndarray = 1.0
     if exposure_time is not None:
@@ -66,6 +67,7 @@ def read_ogip(bands: list[Band], tables: list[FitsTable], request: Request) -> B
         exposure=None if exposure is None else _spread(exposure[rows], bins),
         gti=stated_gti(tables, table, (start, start + dt * counts.size)),
         mjdref=table.mjdref,
+        restarts=restarts,
     )
 
 
@@ -117,8 +119,8 @@ def _bin_width(table: FitsTable, is_measured: np.ndarray, dt: float | None) -> f
 
 def _grid_from_stamps(
     table: FitsTable, is_measured: np.ndarray, width: float | None, request: Request
-) -> tuple[float, float, np.ndarray | slice, np.ndarray | None]:
-    """The lower edge of the first bin, the step, the rows that count, and the bin of each."""
+) -> tuple[float, float, np.ndarray | slice, np.ndarray | None, Restarts]:
+    """The lower edge of the first bin, the step, the rows that count, their bins and restarts."""
     stamps = table.times("TIME")
     # Empty rows may have no time, and those that pad the ends are often off the grid.
     is_used = is_measured | np.isfinite(stamps)
@@ -135,24 +137,25 @@ def _grid_from_stamps(
         )
     if width is not None and _are_consecutive(stamps, width):
         check_bin_count(stamps.size, width, request.max_bins)
-        return stamps[0] - table.stamp_position * width + table.time_zero, width, rows, None
+        start = stamps[0] - table.stamp_position * width + table.time_zero
+        return start, width, rows, None, ONE_GRID
 
     place = partial(
-        place_on_grid,
+        place_in_pieces,
         stamps,
         resolution=table.rounding("TIME"),
         max_bins=request.max_bins,
         row_name=lambda index: table.row_name(int(np.flatnonzero(is_used)[index])),
     )
     try:
-        first, dt, bins = place(width)
+        first, dt, bins, restarts = place(width)
     except ValueError:
         if width is None:
             raise
-        first, dt, bins = place(None)
+        first, dt, bins, restarts = place(None)
         if abs(dt / width - 1) > _DOPPLER_STRETCH:
             raise
-    return first - table.stamp_position * dt + table.time_zero, dt, rows, bins
+    return first - table.stamp_position * dt + table.time_zero, dt, rows, bins, restarts
 
 
 def _are_consecutive(stamps: np.ndarray, width: float) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .grid import MAX_BINS
+from .restarts import ONE_GRID, Restarts
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class BinnedSeries:
         The modified Julian date of time zero.
     notes : tuple of str
         What the user should be warned of.
+    restarts : Restarts
+        Where the grid starts afresh, after a gap.
     """
 
     start: float
@@ -48,6 +51,7 @@ class BinnedSeries:
     gti: np.ndarray | None = None
     mjdref: float = 0.0
     notes: tuple[str, ...] = ()
+    restarts: Restarts = ONE_GRID
 
     def with_note(self, note: str) -> "BinnedSeries":
         """The same series, with one more thing to warn of."""
@@ -55,4 +59,11 @@ class BinnedSeries:
 
     def edges(self, bins: np.ndarray) -> np.ndarray:
         """The times at the lower edge of the bins with these indices."""
-        return self.start + self.dt * bins
+        return self.start + self.dt * bins + self.restarts.delay_of(bins)
+
+    def positions(self, times: np.ndarray) -> np.ndarray:
+        """The inverse of `edges`, in fractions of a bin."""
+        firsts, delays = self.restarts
+        # A time just before a piece, as the start of its good time may be, counts as the piece's.
+        piece = self.edges(firsts[1:]).searchsorted(times + 0.5 * self.dt, "right")
+        return (times - self.start - delays[piece]) / self.dt

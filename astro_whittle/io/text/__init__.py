@@ -55,6 +55,7 @@ def read_text(content: bytes, request: Request) -> BinnedSeries:
         gti=ecsv.stated_gti(meta),
         mjdref=clock.mjdref or ecsv.stated_number(meta, "mjdref") or 0.0,
         notes=() if choice.time or choice.index else _notes_on_empty_rows(rows),
+        restarts=clock.restarts,
     )
 
 

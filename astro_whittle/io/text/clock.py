@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..grid import check_bin_count
+from ..restarts import ONE_GRID, Restarts, place_in_pieces
 from ..series import Request
-from ..stamps import place_on_grid
 from .choice import Choice
 from .layout import Layout
 from .names import JULIAN_DATES, TIME_UNITS, Column, time_word_seconds
@@ -34,6 +34,7 @@ class Clock:
     dt: float
     bins: np.ndarray
     mjdref: float = 0.0
+    restarts: Restarts = ONE_GRID
 
 
 def read_clock(rows: Rows, choice: Choice, layout: Layout, request: Request) -> Clock:
@@ -52,10 +53,10 @@ def read_clock(rows: Rows, choice: Choice, layout: Layout, request: Request) -> 
     else:
         unit = _stated_unit(time, request.time_unit) or _unit(time, stamps, layout, request.dt)
         origin, mjdref = _julian_origin(time, stamps) if unit == _DAY else (0.0, 0.0)
-    first, dt, bins = _place(rows, stamps, origin, unit, request)
+    first, dt, bins, restarts = _place(rows, stamps, origin, unit, request)
 
     first += _offset_of_middle(rows, choice, unit, dt)
-    return Clock(first - dt / 2, dt, bins, float(mjdref))
+    return Clock(first - dt / 2, dt, bins, float(mjdref), restarts)
 
 
 def _count_rows(rows: Rows, index: Column | None, request: Request) -> Clock:
@@ -65,20 +66,20 @@ def _count_rows(rows: Rows, index: Column | None, request: Request) -> Clock:
         check_bin_count(rows.lines.size, request.dt, request.max_bins)
         return Clock(0.0, request.dt, np.arange(rows.lines.size))
     # Row numbers show where rows were taken out.
-    _, _, bins = _place(rows, rows.columns[index.index], 0, request.dt, request)
+    _, _, bins, _ = _place(rows, rows.columns[index.index], 0, request.dt, request)
     return Clock(0.0, request.dt, bins)
 
 
 def _place(
     rows: Rows, stamps: np.ndarray, origin: float, unit: float, request: Request
-) -> tuple[float, float, np.ndarray]:
+) -> tuple[float, float, np.ndarray, Restarts]:
     times = (stamps - origin) * unit
     # Taking off the origin does not give back the digits that it cost.
     lost = 2 * float(np.spacing(np.abs(stamps).max())) if origin else 0.0
 
-    def place(step: float) -> tuple[float, float, np.ndarray]:
+    def place(step: float) -> tuple[float, float, np.ndarray, Restarts]:
         resolution = (step + lost) * unit
-        return place_on_grid(
+        return place_in_pieces(
             times, request.dt, resolution=resolution, max_bins=request.max_bins, row_name=rows.name
         )
 
