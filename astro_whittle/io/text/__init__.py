@@ -34,7 +34,7 @@ def read_text(content: bytes, request: Request) -> BinnedSeries:
         if ecsv.is_ecsv(text):
             columns, meta = ecsv.read_ecsv_header(layout)
         else:
-            columns = find_columns(layout)
+            columns = find_columns(layout, wanted)
 
     choice = choose(columns, layout, wanted)
     rows = read_rows(text, layout, choice.indices)

@@ -19,7 +19,7 @@ _TWO_WORD_NAMES = re.compile(
 _NUMBERED = re.compile(r"\s*(?:col(?:umn)?\.?\s*)?(\d+)\s*[:.)=\s-]\s*(\S.*)", re.IGNORECASE)
 
 
-def find_columns(layout: Layout) -> list[Column]:
+def find_columns(layout: Layout, wanted: str | int | None) -> list[Column]:
     """The columns under the header that names the most of them, or without names."""
     lines = [line for line in layout.preamble[-_REACH:] if re.search(r"[^\W_]", line.text)]
     plain = [line for line in lines if not is_filler(line.text)]
@@ -36,7 +36,8 @@ def find_columns(layout: Layout) -> list[Column]:
         # A line that is no comment, right above the rows, is a header whatever it says.
         is_last = end in plain[-1:] and not _is_title(headings, layout)
         rank = (is_last and _known(columns) > 0, _known(columns), is_last)
-        if rank >= best_rank and (is_last or not _is_prose(line, columns)):
+        is_asked_for = isinstance(wanted, str) and wanted.lower() in map(str.lower, headings)
+        if rank >= best_rank and (is_last or is_asked_for or not _is_prose(line, columns)):
             best, best_rank, header = columns, rank, end
 
     _check_lines_below(header, plain, layout)
