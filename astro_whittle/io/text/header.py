@@ -19,7 +19,7 @@ _TWO_WORD_NAMES = re.compile(
 _NUMBERED = re.compile(r"\s*(?:col(?:umn)?\.?\s*)?(\d+)\s*[:.)=\s-]\s*(\S.*)", re.IGNORECASE)
 
 
-def find_columns(layout: Layout, wanted: str | int | None) -> list[Column]:
+def find_columns(layout: Layout, wanted: str | int | None = None) -> list[Column]:
     """The columns under the header that names the most of them, or without names."""
     lines = [line for line in layout.preamble[-_REACH:] if re.search(r"[^\W_]", line.text)]
     plain = [line for line in lines if not is_filler(line.text)]
