@@ -39,8 +39,9 @@ class Handler(BaseHTTPRequestHandler):
 def server(monkeypatch, tmp_path_factory):
     """A host on loopback and an empty cache, so that no test can reach the real ones."""
     cache = str(tmp_path_factory.mktemp("cache"))
-    monkeypatch.setenv("XDG_CACHE_HOME", cache)
-    monkeypatch.setenv("ASTROPY_CACHE_DIR", cache)
+    # Which of these astropy heeds depends on its version.
+    for name in ("HOME", "XDG_CACHE_HOME", "ASTROPY_CACHE_DIR"):
+        monkeypatch.setenv(name, cache)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     (Path(cache) / "astropy").mkdir()
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
