@@ -46,6 +46,7 @@ sphinx_gallery_conf = {
     "download_all_examples": False,
     "write_computation_times": False,
     "show_signature": False,
+    "min_reported_time": 3600,
     "run_stale_examples": True,
 }
 
@@ -53,4 +54,4 @@ html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
 html_sidebars = {page: [] for page in ("getting_started", "contributing", "citing")}
-html_theme_options = {"header_links_before_dropdown": 6}
+html_theme_options = {"header_links_before_dropdown": 6, "secondary_sidebar_items": []}

@@ -8,6 +8,7 @@ import warnings
 from pathlib import Path
 
 import cases
+import numba
 import numpy as np
 import peers
 from astropy.modeling.models import Const1D
@@ -24,6 +25,9 @@ from measuring import (
 )
 
 from astro_whittle import LeakageConvolved, WhittleFitter, fit_batch
+from astro_whittle._engine import kernel
+from astro_whittle.fitting.problem import Problem
+from astro_whittle.spectra.validate import as_spectrum
 
 SAME_MINIMUM = 1e-3
 
@@ -97,8 +101,8 @@ def single_fit_rows(count, rng):
     passes = [info.nit + 1 for info in infos]
     failures = sum(not info.success for info in infos)
     return [
-        speedup_row("One fit, against stingray", few["ours"].seconds, faster_stingray(few), 20),
-        speedup_row("One fit, against iminuit", many["ours"].seconds, many["iminuit"].seconds, 2),
+        speedup_row("One fit, against stingray", few["ours"].seconds, faster_stingray(few), 50),
+        speedup_row("One fit, against iminuit", many["ours"].seconds, many["iminuit"].seconds, 6),
         minimum_row("Minimum within 1e-3 of the best peer's", ours[:count], best_peer),
         minimum_row("Minimum within 1e-3 of iminuit's", ours, minuit),
         Row("Passes over the bins, a fit", f"mean {np.mean(passes):.1f}, most {max(passes)}"),
@@ -106,27 +110,56 @@ def single_fit_rows(count, rng):
     ], faster_stingray(few)
 
 
+def floor_rows(model, freq, powers, on_all_cores, on_one_core):
+    """Compare a fit in a batch with its passes over the bins alone."""
+    problem = Problem(model, as_spectrum(freq, powers[0]))
+    passes = problem.solve(powers, problem.setups(len(powers))).n_steps.mean() + 1
+    plan, start, repeats = problem.plan, problem.parameters.setup[0].copy(), 20_000
+    work = kernel.new_work(plan)
+    repeat = {"pass": lambda _: repeat_pass(plan, powers[0], start, work, repeats)}
+    one_pass = race(repeat, range(5))["pass"].seconds / repeats
+    floor = one_pass * passes
+    return [
+        Row("The floor: one pass, times the passes", f"{1e6 * one_pass:.2f} µs x {passes:.2f}"),
+        cost_row("A fit in a batch on one core, against the floor", on_one_core, floor),
+        cost_row("On all cores, against their floor", on_all_cores, floor / os.cpu_count()),
+    ]
+
+
+@numba.njit(error_model="numpy")
+def repeat_pass(plan, power, free, work, repeats):
+    total = 0.0
+    for _ in range(repeats):
+        total += kernel._evaluate(plan, power, free, work)
+    return total
+
+
 def batch_rows(count, stingray_seconds, rng):
     freq, powers = cases.paper_spectra(count, rng)
     model = cases.qpo_model(*cases.START)
     leaked = LeakageConvolved(model, cases.SEGMENT_SIZE)
+    binned = LeakageConvolved(model, cases.SEGMENT_SIZE, dt=2**-12)
     timed = race(
         {
             "plain": lambda _: fit_batch(model, freq, powers),
             "leaked": lambda _: fit_batch(leaked, freq, powers),
             "tenth": lambda _: fit_batch(model, freq, powers[: count // 10]),
+            "binned tenth": lambda _: fit_batch(binned, freq, powers[: count // 10]),
+            "one core": lambda _: fit_batch(model, freq, powers, workers=1),
         },
-        range(3),
+        range(5),
     )
     plain = timed["plain"].seconds
     failures = np.sum(~timed["plain"].results[0]["success"])
     megabytes = working_memory(lambda: fit_batch(model, freq, powers)) / 1e6
     return [
         speedup_row(
-            f"Batch of {count}, a fit, against stingray", plain / count, stingray_seconds, 300
+            f"Batch of {count}, a fit, against stingray", plain / count, stingray_seconds, 1000
         ),
         Row("Rows of the batch that report no success", f"{failures} of {count}"),
-        cost_row("The batch with LeakageConvolved", timed["leaked"].seconds, plain),
+        cost_row("The batch with LeakageConvolved", timed["leaked"].seconds, plain, 3),
+        cost_row("With time binning too", 10 * timed["binned tenth"].seconds, plain),
+        *floor_rows(model, freq, powers[:1000], plain / count, timed["one core"].seconds / count),
         cost_row("Ten times the spectra", plain, timed["tenth"].seconds, 12),
         Row("Working memory of the batch", f"{megabytes:.1f} MB", "under 200 MB", megabytes < 200),
     ]
@@ -152,7 +185,7 @@ def broadband_row(count, rng):
     stingray = stingray_fitters(cases.broadband_model(peers.lorentz1d, offset=0.15), spectra)
     timed = race({"ours": lambda i: whittle_fit(model, spectra[i])} | stingray, range(count))
     measure = "Five components, rebin_log(), against stingray"
-    return speedup_row(measure, timed["ours"].seconds, faster_stingray(timed))
+    return speedup_row(measure, timed["ours"].seconds, faster_stingray(timed), 20)
 
 
 def custom_model_row(count, rng):
@@ -161,7 +194,7 @@ def custom_model_row(count, rng):
     stingray = stingray_fitters(model, [peers.as_powerspectrum(freq, power) for power in powers])
     timed = race({"ours": lambda i: whittle_fit(model, freq, powers[i])} | stingray, range(count))
     measure = "A custom_model, against stingray"
-    return speedup_row(measure, timed["ours"].seconds, faster_stingray(timed))
+    return speedup_row(measure, timed["ours"].seconds, faster_stingray(timed), 5)
 
 
 def first_fit_row(state, limit, **environment):

@@ -146,6 +146,7 @@ def test_a_model_goes_into_any_asdf_tree(model, tmp_path):
         assert_same_model(file["model"], model)
 
 
+@pytest.mark.filterwarnings("ignore:.*but older package")  # than the asdf that wrote the file
 def test_format_version_1_opens(tmp_path):
     result = aw.FitResult.read(VERSION_1)
     model, spectrum = result.model, result.spectrum
