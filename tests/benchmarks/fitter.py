@@ -110,19 +110,24 @@ def single_fit_rows(count, rng):
     ], faster_stingray(few)
 
 
-def floor_rows(model, freq, powers, on_all_cores, on_one_core):
+def floor_rows(model, freq, powers):
     """Compare a fit in a batch with its passes over the bins alone."""
     problem = Problem(model, as_spectrum(freq, powers[0]))
     passes = problem.solve(powers, problem.setups(len(powers))).n_steps.mean() + 1
-    plan, start, repeats = problem.plan, problem.parameters.setup[0].copy(), 20_000
-    work = kernel.new_work(plan)
-    repeat = {"pass": lambda _: repeat_pass(plan, powers[0], start, work, repeats)}
-    one_pass = race(repeat, range(5))["pass"].seconds / repeats
-    floor = one_pass * passes
+    plan, start = problem.plan, problem.parameters.setup[0].copy()
+    work, repeats = kernel.new_work(plan), round(passes * len(powers))
+    contenders = {
+        "passes": lambda _: repeat_pass(plan, powers[0], start, work, repeats),
+        "one core": lambda _: fit_batch(model, freq, powers, workers=1),
+        "all cores": lambda _: fit_batch(model, freq, powers),
+    }
+    timed = race(contenders, range(15), rounds=15).values()
+    floor, on_one_core, on_all_cores = (each.seconds / len(powers) for each in timed)
+    one_pass = floor / passes
     return [
         Row("The floor: one pass, times the passes", f"{1e6 * one_pass:.2f} µs x {passes:.2f}"),
         cost_row("A fit in a batch on one core, against the floor", on_one_core, floor),
-        cost_row("On all cores, against their floor", on_all_cores, floor / os.cpu_count()),
+        speedup_row("All cores, against one", on_all_cores, on_one_core),
     ]
 
 
@@ -145,7 +150,6 @@ def batch_rows(count, stingray_seconds, rng):
             "leaked": lambda _: fit_batch(leaked, freq, powers),
             "tenth": lambda _: fit_batch(model, freq, powers[: count // 10]),
             "binned tenth": lambda _: fit_batch(binned, freq, powers[: count // 10]),
-            "one core": lambda _: fit_batch(model, freq, powers, workers=1),
         },
         range(5),
     )
@@ -159,7 +163,7 @@ def batch_rows(count, stingray_seconds, rng):
         Row("Rows of the batch that report no success", f"{failures} of {count}"),
         cost_row("The batch with LeakageConvolved", timed["leaked"].seconds, plain, 3),
         cost_row("With time binning too", 10 * timed["binned tenth"].seconds, plain),
-        *floor_rows(model, freq, powers[:1000], plain / count, timed["one core"].seconds / count),
+        *floor_rows(model, freq, powers[: count // 4]),
         cost_row("Ten times the spectra", plain, timed["tenth"].seconds, 12),
         Row("Working memory of the batch", f"{megabytes:.1f} MB", "under 200 MB", megabytes < 200),
     ]
