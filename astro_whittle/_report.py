@@ -2,7 +2,10 @@
 
 import html
 import math
+import warnings
 from typing import Any, NamedTuple
+
+from astropy.utils.exceptions import AstropyUserWarning
 
 
 class Summary(NamedTuple):
@@ -10,6 +13,12 @@ class Summary(NamedTuple):
     trusted: bool
     rows: list[tuple[str, ...]]  # the first is the header
     notes: list[str]
+
+
+def warn_of(doubts: list[str], stacklevel: int = 3) -> None:
+    """Warn at the user's line: by default, that which called the caller."""
+    for doubt in doubts:
+        warnings.warn(doubt, AstropyUserWarning, stacklevel=stacklevel)
 
 
 def format_measurement(value: float, error: float) -> tuple[str, str]:

@@ -3,7 +3,6 @@
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
 from astropy import units as u
 
 
@@ -21,28 +20,3 @@ def si_value(value: Any) -> Any:
 def with_unit(si: Any, unit: Any) -> Any:
     """SI numbers as a Quantity in ``unit``, or as they are without one."""
     return si if unit is None else u.Quantity(si / si_scale(unit), unit)
-
-
-def positive_number(value: Any, name: str, unit: Any = None, or_zero: bool = False) -> float:
-    """A checked scalar argument. A Quantity is converted to ``unit``."""
-    if isinstance(value, u.Quantity):
-        if unit is not None and not value.unit.is_equivalent((unit, unit * u.ct)):
-            raise u.UnitsError(f"{name} is in {value.unit}; give it in {unit} or the like.")
-        value = si_value(value)
-    try:
-        number = float(value)
-    except (TypeError, ValueError):
-        number = float("nan")
-    if not (0.0 < number < float("inf") or (or_zero and number == 0.0)):
-        zero = " or zero" if or_zero else ""
-        raise ValueError(f"{name} must be one positive, finite number{zero}, not {value!r}.")
-    return number
-
-
-def whole_number(value: Any, name: str, or_zero: bool = False) -> int:
-    """A checked count. ``1e4`` passes."""
-    least = 0 if or_zero else 1
-    is_number = isinstance(value, int | float | np.integer | np.floating)
-    if not (is_number and least <= value < np.inf and value == int(value)):
-        raise ValueError(f"{name} must be a whole number of {least} or more, not {value!r}.")
-    return int(value)

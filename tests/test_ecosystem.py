@@ -6,12 +6,18 @@ from pathlib import Path
 import numpy as np
 import oracles
 import pytest
-from astropy.modeling.fitting import parallel_fit_dask
+from astropy.modeling.fitting import (
+    FittingWithOutlierRemoval,
+    UnsupportedConstraintError,
+    parallel_fit_dask,
+)
+from astropy.modeling.models import Const1D
+from astropy.stats import sigma_clip
 from fitting.routes import FREQ, NAMES, TRUTH, M, qpo_model
 from numpy.testing import assert_allclose
 
 import astro_whittle
-from astro_whittle import WhittleFitter, fit_batch
+from astro_whittle import LeakageConvolved, Lorentzian, WhittleFitter, fit_batch
 
 
 @pytest.mark.parametrize(
@@ -83,3 +89,28 @@ def test_parallel_fit_dask(masked):
     for name in NAMES:
         assert_allclose(getattr(best, name).value, expected[name], rtol=1e-4)
     assert_allclose(fitter.fit_info.get_property_as_array("statistic"), expected["statistic"])
+
+
+def test_a_fitter_serves_again_after_parallel_fit_dask():
+    pytest.importorskip("dask")
+    powers, fitter = oracles.draw(oracles.qpo(FREQ, *TRUTH), M, seed=14, n=2), WhittleFitter()
+    options = {"fitter_kwargs": {"m": M}, "scheduler": "synchronous", "fit_info": True}
+    for _ in range(2):
+        best = parallel_fit_dask(
+            model=qpo_model(), fitter=fitter, data=powers, world=(FREQ,), fitting_axes=1, **options
+        )
+    assert_allclose(fitter(qpo_model(), FREQ, powers[0], M).x_0_1.value, best.x_0_1.value[0])
+
+
+@pytest.mark.parametrize("kind", ["eqcons", "ineqcons"])
+def test_constraints_that_are_not_supported_are_not_ignored(kind):
+    noise = Const1D(2, **{kind: [lambda values, *_: values[0] - 3]})
+    for model in (noise, LeakageConvolved(noise + Lorentzian(19, 835, 3), 8)):
+        with pytest.raises(UnsupportedConstraintError, match="bounds or a Tie"):
+            WhittleFitter()(model, FREQ, oracles.qpo(FREQ, *TRUTH))
+
+
+def test_clipping_outliers_is_refused_with_the_reason():
+    clipping = FittingWithOutlierRemoval(WhittleFitter(), sigma_clip)
+    with pytest.raises(ValueError, match="biases the fit low"):
+        clipping(qpo_model(), FREQ, oracles.qpo(FREQ, *TRUTH))

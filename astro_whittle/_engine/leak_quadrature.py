@@ -23,6 +23,7 @@ _DEPTH = 7
 _ROUGH = 1e-5  # The error of a panel is about the square of this share of its last modes.
 _ALIAS_PERIODS = 3
 _PANELS_AT_ONCE = 16384
+_MOST_CACHED = 2**17  # samples a segment, whose weights take 63 MB
 
 _ROOTS, _FULL_WEIGHTS = legendre.leggauss(_ORDER)
 _NODES, _WEIGHTS = 0.5 * (1.0 + _ROOTS), 0.5 * _FULL_WEIGHTS
@@ -127,19 +128,25 @@ def _unbinned(spectrum: Rows, index: Array) -> Array:
     return rows
 
 
-def _binned(spectrum: Rows, index: Array, n_samples: int) -> Array:
+@lru_cache(maxsize=2)
+def _alias_weights(n_samples: int) -> tuple[list[Array], Array, Array]:
+    """Of each period's panels, of the mean beyond them, and of the level where they end."""
     phase = (np.arange(n_samples)[:, None] + _NODES) / n_samples
-    far_mean = _far_moments(spectrum, _ALIAS_PERIODS * n_samples, 1)[:, :, None]
-    folded = np.zeros((len(far_mean), n_samples, _ORDER))
-    for period in range(_ALIAS_PERIODS):
-        panels = _unit_panels(spectrum, period * n_samples, (period + 1) * n_samples)
-        folded += panels * np.sinc(period + phase) ** 2
+    near = [np.sinc(period + phase) ** 2 for period in range(-_ALIAS_PERIODS, _ALIAS_PERIODS)]
     # The aliases beyond are an integral, half here and half in the mirror image. What their sum
     # has more than the integral lies just below its start, so that a constant is kept exactly.
-    kept = sum(np.sinc(period + phase) ** 2 for period in range(-_ALIAS_PERIODS, _ALIAS_PERIODS))
     integral = (np.sin(np.pi * phase) / np.pi) ** 2 / _ALIAS_PERIODS
-    at_end = (panels[:, : 1 + n_samples // 4] @ _WEIGHTS).mean(axis=1)[:, None, None]
-    folded += integral * far_mean + (0.5 * (1.0 - kept) - integral) * at_end
+    return near[_ALIAS_PERIODS:], integral, 0.5 * (1.0 - sum(near)) - integral
+
+
+def _binned(spectrum: Rows, index: Array, n_samples: int) -> Array:
+    weights = _alias_weights if n_samples <= _MOST_CACHED else _alias_weights.__wrapped__
+    of_periods, of_far_mean, of_end = weights(n_samples)
+    folded = of_far_mean * _far_moments(spectrum, _ALIAS_PERIODS * n_samples, 1)[:, :, None]
+    for period, kept in enumerate(of_periods):
+        panels = _unit_panels(spectrum, period * n_samples, (period + 1) * n_samples)
+        folded += panels * kept
+    folded += of_end * (panels[:, : 1 + n_samples // 4] @ _WEIGHTS).mean(axis=1)[:, None, None]
     return _convolve(folded, n_samples, True)[:, index]
 
 

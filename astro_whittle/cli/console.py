@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +16,22 @@ PROGRAM = "astro-whittle"
 
 # The library's messages name Python arguments. A plain word counts as one only before "=".
 _ARGUMENT = re.compile(
-    r"\b(?:(?P<set>dt|column|kind|norm|time_unit|max_gap|max_bins)=(?! )"
+    r"\b(?:(?P<set>dt|column|kind|norm|time_unit|max_gap|max_bins)="
     r"|(?P<named>freq_range|segment_size|time_unit|max_gap|max_bins|n_sims)\b)"
+)
+_PHRASES = (
+    ("overwrite=True", "--overwrite"),
+    ("as BendingPowerLaw has", "with --model const+bending"),
+    ("Correct for leakage, and give the model a bend", "Try --leakage --model const+bending"),
+    ("Bound or fix its fwhm.", "Bound or fix its fwhm in Python, or change --model."),
+    ("and rebin the light curve afterwards", "and set the top of the band with --freq-range"),
 )
 
 
 def say(args: argparse.Namespace, text: object = "") -> None:
     """Print for a reader, unless standard output is kept for JSON."""
     if not getattr(args, "json", False):
-        print(text, flush=True)
+        print(_with_flags(args, str(text)), flush=True)
 
 
 def complain(args: argparse.Namespace, level: str, message: object) -> None:
@@ -39,7 +47,8 @@ def _with_flags(args: argparse.Namespace, message: str) -> str:
     paths = [re.escape(str(value)) for value in vars(args).values() if isinstance(value, Path)]
     pieces = re.split(f"({'|'.join(paths)})", message) if paths else [message]
     pieces[::2] = [
-        _ARGUMENT.sub(flag, piece.replace("overwrite=True", "--overwrite")) for piece in pieces[::2]
+        _ARGUMENT.sub(flag, reduce(lambda text, pair: text.replace(*pair), _PHRASES, piece))
+        for piece in pieces[::2]
     ]
     return "".join(pieces)
 
@@ -51,7 +60,7 @@ def plain_warnings(args: argparse.Namespace) -> Iterator[None]:
     from astropy.utils.exceptions import AstropyUserWarning
 
     with warnings.catch_warnings():
-        warnings.simplefilter("default", AstropyUserWarning)
+        warnings.simplefilter("once", AstropyUserWarning)
         warnings.showwarning = lambda message, *_, **__: complain(args, "warning", message)
         yield
 

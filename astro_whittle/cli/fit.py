@@ -34,25 +34,27 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> bool:
+    from .._report import warn_of
+    from ..inference.cautions import cautions
     from ..inference.choice import choose_model
 
     outputs.check_plot(args)
     outputs.check_output(args, of_a_fit=True)
-    spectrum = inputs.read_spectrum(args)
+    spectrum, is_poisson = inputs.read_spectrum(args)
     components = choose_model(spectrum).components if args.model is None else args.model
     result = inputs.fit_components(args, spectrum, components)
     say(args, result)
+    warn_of(found := cautions(result, is_poisson))
+    settings = inputs.fit_settings(args, spectrum, components)
     if args.output:
-        outputs.save_fit(args, result, {})
+        outputs.save_fit(args, result, settings, {})
     if args.plot:
         outputs.save_figure(args, result.plot())
-    print_json(
-        args, describe(result) | {"settings": inputs.fit_settings(args, spectrum, components)}
-    )
+    print_json(args, describe(result, found) | {"settings": settings})
     return result.success
 
 
-def describe(result: FitResult) -> dict[str, Any]:
+def describe(result: FitResult, cautions: list[str]) -> dict[str, Any]:
     """A fit, for JSON."""
     rows = {row["name"]: {name: row[name] for name in ("value", "error")} for row in result.table()}
     return {
@@ -64,4 +66,5 @@ def describe(result: FitResult) -> dict[str, Any]:
         "success": result.success,
         "message": result.message,
         "at_bound": result.at_bound,
+        "warnings": result._troubles() + cautions,
     }

@@ -24,7 +24,7 @@ def tell(args: argparse.Namespace, subject: str, text: str, option: str | None =
 
 def read_curve(args: argparse.Namespace) -> Any:
     from ..io.lightcurve import read_lightcurve
-    from ..spectra.averaging import GoodTime
+    from ..spectra.good_time import GoodTime
 
     column = int(args.column) if args.column and args.column.isdecimal() else args.column
     limit = {} if args.max_bins is None else {"max_bins": args.max_bins}
@@ -46,28 +46,31 @@ def read_curve(args: argparse.Namespace) -> Any:
 
 
 def tell_segments(args: argparse.Namespace, curve: Any, count: int, size: float) -> None:
-    from ..spectra.averaging import GoodTime
+    from ..spectra.good_time import GoodTime
 
     share = count * size / GoodTime.of(curve).seconds
     text = f"{count} of {size:.10g} s, {share:.0%} of the good time"
     tell(args, "Segments", text, None if args.segment_size else "--segment-size")
 
 
-def read_spectrum(args: argparse.Namespace) -> Spectrum:
+def read_spectrum(args: argparse.Namespace) -> tuple[Spectrum, bool]:
+    """The mean periodogram, and whether it is one of photon counts."""
     from ..fitting.guess import component_kinds
-    from ..spectra.averaging import GoodTime, averaged_spectrum
+    from ..spectra.averaging import averaged_spectrum
+    from ..spectra.good_time import GoodTime
     from ..spectra.validate import as_spectrum
 
     if args.model is not None:
         component_kinds(args.model)  # A misspelling should not wait for a long file.
     curve = read_curve(args)
-    size = args.segment_size or GoodTime.of(curve).segment_for_average(args.freq_range)
+    good_time = GoodTime.of(curve)
+    size = args.segment_size or good_time.segment_for_average(args.freq_range)
     spectrum = as_spectrum(averaged_spectrum(curve, size, args.freq_range, args.norm))
     assert spectrum.segment_size is not None
     tell_segments(args, curve, round(spectrum.m[0]), spectrum.segment_size)
     text = f"{spectrum.describe_range()}, {args.norm} normalisation"
     tell(args, "Spectrum", text, None if args.freq_range else "--freq-range")
-    return spectrum
+    return spectrum, good_time.photon_rate is not None
 
 
 def fit_components(args: argparse.Namespace, spectrum: Spectrum, components: str) -> FitResult:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import math
+import re
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +20,12 @@ if TYPE_CHECKING:
 
 _WHOLE_RESULT = "asdf"
 _TABLE_FORMATS = {"ecsv": "ascii.ecsv", "csv": "ascii.csv", "fits": "fits", "tex": "ascii.latex"}
+_POWER_AND_AREA = {
+    "leahy": ("", "Hz"),
+    "frac": ("1 / Hz", ""),
+    "abs": ("ct2 / (Hz s2)", "ct2 / s2"),
+    "none": ("ct2", "Hz ct2"),
+}
 
 
 def _suffix(path: Path) -> str:
@@ -64,13 +72,38 @@ def save_figure(args: argparse.Namespace, figure: Figure) -> None:
 def save_table(args: argparse.Namespace, table: Any, meta: dict[str, Any]) -> None:
     table = table.copy(copy_data=False)
     table.meta = table.meta | meta
+    if _suffix(args.output) == "tex":
+        for column in table.itercols():
+            if column.dtype.kind == "f" and column.info.name != "time":
+                is_error = column.info.name == "error" or column.info.name.endswith("_err")
+                column.info.format = ".2g" if is_error else ".7g"
     table.write(args.output, format=_TABLE_FORMATS[_suffix(args.output)], overwrite=args.overwrite)
     say(args, f"Saved the table to {args.output}")
 
 
-def save_fit(args: argparse.Namespace, result: FitResult, meta: dict[str, Any]) -> None:
-    if _suffix(args.output) != _WHOLE_RESULT:
-        save_table(args, result.table(), meta)
+def save_fit(
+    args: argparse.Namespace, result: FitResult, settings: dict[str, Any], verdict: dict[str, Any]
+) -> None:
+    # The bins tell the band, and a FITS header holds no list.
+    meta = {name: value for name, value in settings.items() if name != "freq_range"} | verdict
+    if _suffix(args.output) == _WHOLE_RESULT:
+        replace(result, meta=result.meta | meta).write(args.output, overwrite=args.overwrite)
+        say(args, f"Saved the result to {args.output}")
         return
-    replace(result, meta=result.meta | meta).write(args.output, overwrite=args.overwrite)
-    say(args, f"Saved the result to {args.output}")
+    table = result.table()
+    table["unit"] = [_unit_of(name, args.norm) for name in table["name"]]
+    # As rows too, since CSV and LaTeX have no header.
+    for name, value in verdict.items():
+        table.add_row((name, value, math.nan, "", "", "of the search"))
+    save_table(
+        args,
+        table,
+        meta | {"freq_low": settings["freq_range"][0], "freq_high": settings["freq_range"][1]},
+    )
+
+
+def _unit_of(row_name: str, norm: str) -> str:
+    kind = re.sub(r"_\d+$", "", row_name) if row_name != "x_0" else row_name
+    if kind in ("x_0", "x_break", "fwhm"):
+        return "Hz"
+    return dict(zip(("amplitude", "norm"), _POWER_AND_AREA[norm], strict=True)).get(kind, "")

@@ -40,18 +40,22 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> bool:
+    from .._report import warn_of
+    from ..inference.cautions import cautions
     from ..inference.choice import choose_model
     from ..inference.search import qpo_significance
 
     outputs.check_plot(args)
     outputs.check_output(args, of_a_fit=True)
-    spectrum = inputs.read_spectrum(args)
+    spectrum, is_poisson = inputs.read_spectrum(args)
     components = choose_model(spectrum).continuum if args.model is None else args.model
     continuum = inputs.fit_components(args, spectrum, components)
     search = qpo_significance(
         continuum, args.n_sims, seed=args.seed, workers=args.workers, progress=sys.stderr.isatty()
     )
     say(args, f"{search}\n\n{search.result}")
+    warn_of(found := cautions(search.result, is_poisson))
+    settings = inputs.fit_settings(args, spectrum, components) | {"seed": args.seed}
     verdict = {
         "p_value": search.p_value,
         "delta_statistic": search.delta_statistic,
@@ -59,12 +63,13 @@ def run(args: argparse.Namespace) -> bool:
         "n_failed": search.n_failed,
     }
     if args.output:
-        outputs.save_fit(args, search.result, verdict | {"seed": args.seed})
+        outputs.save_fit(args, search.result, settings, verdict)
     if args.plot:
         outputs.save_figure(args, _figure(search))
     success = continuum.success and search.result.success
-    settings = inputs.fit_settings(args, spectrum, components) | {"seed": args.seed}
-    print_json(args, verdict | describe(search.result) | {"success": success, "settings": settings})
+    print_json(
+        args, verdict | describe(search.result, found) | {"success": success, "settings": settings}
+    )
     return success
 
 

@@ -49,7 +49,10 @@ def run(args: argparse.Namespace) -> bool:
     result, table, summary = (_fit_segments if alone else _track)(args, curve, band, size)
 
     if args.output:
-        outputs.save_table(args, table, _keywords(summary))
+        saved, keywords = table.copy(), _keywords(summary)
+        if "flags" in keywords:  # As a column too, since CSV and LaTeX have no header.
+            saved["flags"] = keywords["flags"]
+        outputs.save_table(args, saved, keywords)
     if args.plot:
         outputs.save_figure(args, result.plot())
     settings = {

@@ -3,7 +3,8 @@
 from typing import Any
 
 from ..inference.choice import choose_model
-from ..spectra.averaging import GoodTime, averaged_spectrum
+from ..spectra.averaging import averaged_spectrum
+from ..spectra.good_time import GoodTime
 from .tracker import DEFAULT_SEGMENT, FEWEST_SEGMENTS
 
 _REACH_IN_WIDTHS = 4.0

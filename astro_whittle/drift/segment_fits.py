@@ -15,6 +15,7 @@ from ..fitting.derived import fractional_rms
 from ..fitting.parameters import propagate
 from ..fitting.problem import Problem
 from ..inference.excess import checked_windows
+from ..inference.inputs import checked_widths
 from ..spectra.segments import Segments, as_segments
 from ..spectra.spectrum import Spectrum
 from .anchors import SURE, anchors
@@ -171,7 +172,7 @@ def fit_each(segments: Segments, leakage: bool, width_range: Any, runner: Runner
 
 def _excess_widths(layout: Spectrum, width_range: Any, typical: float) -> tuple[float, float]:
     if width_range is not None:
-        return layout.in_hertz(width_range, "width_range")
+        return checked_widths(layout, width_range)
     low, high = layout.span
     step = (layout.width / layout.m).max()  # the band that holds one ordinate
     resolved = _PAPER_WIDTHS[0] > 0.49 * _FEWEST_ORDINATES * step  # segments of 4 s or more

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.arrays import Array
-from .._report import Report, Summary, format_measurement
-from ..fitting.single import warn_of
+from .._report import Report, Summary, format_measurement, warn_of
 from ..spectra.segments import as_segments, is_dynamical
 from ..spectra.spectrum import checked_norm
 from .doubts import flags_of

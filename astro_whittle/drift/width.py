@@ -1,6 +1,5 @@
 """The width of a QPO in the limit of short segments, as Barret & Vaughan (2012) find it."""
 
-import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
@@ -8,14 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from astropy import units as u
-from astropy.utils.exceptions import AstropyUserWarning
 
+from .._arguments import positive_number, random_generator, whole_number
 from .._engine import status
 from .._engine.arrays import Array
 from .._engine.solve import Fits
 from .._parallel import Runner
-from .._report import Report, Summary, format_measurement
-from .._units import positive_number, whole_number
+from .._report import Report, Summary, format_measurement, warn_of
 from ..fitting.problem import Problem
 from ..inference.monte_carlo import Trials, run_trials
 from ..spectra.segments import as_segments, is_dynamical
@@ -182,7 +180,7 @@ def intrinsic_width(
     solver = np.linalg.pinv(np.column_stack([np.ones(sizes.size), sizes]))
     bias, bias_err = np.zeros((2, sizes.size))
     if n_sims:
-        rng = np.random.default_rng(seed)
+        rng = random_generator(seed)
         smooth = np.sqrt(np.polyval((solver @ means**2)[::-1], sizes).clip(min=means.min() ** 2))
         bias, bias_err = np.transpose(
             [_bias(*pair, n_sims, rng, runner) for pair in zip(samples, smooth, strict=True)]
@@ -196,8 +194,7 @@ def intrinsic_width(
             f"The width at T = 0 is not measured: w² = {square:.3g} +/- {square_err:.2g} Hz². "
             "Use shorter segments, more data, or track_qpo."
         )
-    for doubt in doubts:
-        warnings.warn(doubt, AstropyUserWarning, stacklevel=2)
+    warn_of(doubts)
     fwhm, raw = np.sqrt([x if x > 0.0 else np.nan for x in (square, solver[0] @ means**2)])
     fwhm_err, x_0 = 0.5 * square_err / fwhm, _mean_centre(samples)
     table = {

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from astropy.table import QTable
 
+from .._arguments import whole_number
 from .._engine import status
 from .._engine.arrays import Array
 from .._engine.solve import Fits, failed_fits, join_fits
@@ -18,7 +19,6 @@ from ..spectra.stingray_input import column_times
 from ..spectra.validate import Batch, usable_rows, whole_range
 from .parameters import ParameterMap, propagate
 from .problem import Problem
-from .single import checked_maxiter
 
 
 def fit_batch(
@@ -92,7 +92,7 @@ def fit_batch(
         _set_starts(setup[:, 0], starts, problem.parameters)
     fits = join_fits(
         runner.map(
-            partial(_fit_chunk, problem, checked_maxiter(maxiter)),
+            partial(_fit_chunk, problem, whole_number(maxiter, "maxiter", or_zero=True)),
             chunk_slices(len(batch), batch.layout.freq.size),
             lambda rows: (*batch.rows(rows), setup[rows]),
         )

@@ -127,10 +127,16 @@ class WhittleFitter(Fitter):
         AstropyUserWarning
             If the fit is no success, or leaves parameters unconstrained.
         """
+        from scipy.optimize import OptimizeResult
+
         from .single import fit_spectrum
 
-        info = type(self.fit_info)
-        self.result, self.fit_info = None, info(_no_fit())
+        self.result, self.fit_info = None, OptimizeResult(_no_fit())
+        if m is None:  # FittingWithOutlierRemoval passes its `z` here.
+            raise ValueError(
+                "m must be a number, not None. If this is FittingWithOutlierRemoval: high powers "
+                "are no outliers, and clipping them biases the fit low. Mask bad bins instead."
+            )
         fitted, result = fit_spectrum(
             model,
             (x, y, m),
@@ -148,7 +154,7 @@ class WhittleFitter(Fitter):
             inplace=inplace,
         )
         self.result = result
-        self.fit_info = info(
+        self.fit_info = OptimizeResult(
             success=result.success,
             message=result.message,
             statistic=result.statistic,
@@ -157,6 +163,10 @@ class WhittleFitter(Fitter):
             nit=result._n_steps,
         )
         return fitted
+
+    def objective_function(self, fps: Any, *args: Any) -> float:
+        """Not used by this fitter. `LogPosterior` gives the likelihood as a function."""
+        raise NotImplementedError("Use LogPosterior for the likelihood as a function.")
 
 
 def _no_fit() -> dict[str, Any]:

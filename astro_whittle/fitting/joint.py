@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 from astropy.modeling import Model
 
+from .._arguments import whole_number
 from .._engine import status
 from .._engine.arrays import Array
 from .._engine.solve import Fits, solve
-from .._report import Report, Summary
+from .._report import Report, Summary, warn_of
 from ..io.tables import ResultTable
 from ..models.structure import parameter_index
 from ..spectra.spectrum import Spectrum
 from ..spectra.validate import as_spectrum, whole_range
+from .correlation import correlation_doubts
 from .derived import Row
+from .picture import plot_model
 from .problem import Problem
 from .result import errors_of, model_rows, status_message, troubles, verdict
 from .runaway import flag_runaways
-from .single import checked_maxiter, warn_of
 
 _COLUMNS = ("spectrum", *Row._fields)
 
@@ -57,8 +59,13 @@ class JointResult(Report):
         names = (name for each in self.errors for name, error in each.items() if np.isinf(error))
         return list(dict.fromkeys(names))
 
+    def _correlation_doubts(self) -> list[str]:
+        each = map(correlation_doubts, self.models, self._spectra) if self.success else []
+        return next(filter(None, each), [])
+
     def _troubles(self) -> list[str]:
-        return troubles(self.success, self.message, self._unconstrained())
+        own = troubles(self.success, self.message, self._unconstrained())
+        return own + self._correlation_doubts()
 
     def _rows(self) -> list[tuple[int, Row]]:
         pairs = enumerate(zip(self.models, self._spectra, strict=True))
@@ -69,10 +76,25 @@ class JointResult(Report):
         meta = {"statistic": self.statistic, "success": self.success, "message": self.message}
         return ResultTable(rows=[(i, *row) for i, row in self._rows()], names=_COLUMNS, meta=meta)
 
+    def plot(self) -> Any:
+        """Draw each spectrum with its model and residuals; return the figure."""
+        from ..plotting.style import panel_pairs
+
+        figure, pairs = panel_pairs(len(self.models))
+        for model, spectrum, axes in zip(self.models, self._spectra, pairs, strict=True):
+            plot_model(model, spectrum, self.success, axes)
+        return figure
+
     def _summary(self) -> Summary:
         rows = [_COLUMNS, *((str(i), *row.cells()) for i, row in self._rows())]
         bounded = list(dict.fromkeys(name for names in self.at_bound for name in names))
-        title = verdict("Joint Whittle fit", self.success, bounded, self._unconstrained())
+        title = verdict(
+            "Joint Whittle fit",
+            self.success,
+            bounded,
+            self._unconstrained(),
+            self._correlation_doubts(),
+        )
         notes = [f"-2 ln L = {self.statistic:.3f}", *self._troubles()]
         return Summary(title, not self._troubles(), rows, notes)
 
@@ -148,7 +170,7 @@ def fit_joint(
         np.empty((1, 0)),
         np.zeros(1, dtype=np.int64),
         setup[None],
-        checked_maxiter(maxiter),
+        whole_number(maxiter, "maxiter", or_zero=True),
     )
     statistic, at_bound = float(joint.statistic[0]), []
     for problem, place in zip(problems, places, strict=True):

@@ -3,6 +3,7 @@
 import math
 import os
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,11 @@ from .._engine import status
 from .._engine.arrays import Array
 from .._engine.solve import Fits
 from .._report import Report, Summary
-from .._units import si_scale
-from ..models.expression import parameter_range, summands
-from ..models.structure import leaves
 from ..spectra.spectrum import Spectrum
 from .correlation import correlation_doubts
 from .derived import Row, table_rows
 from .parameters import ParameterMap
+from .picture import plot_model
 from .problem import Problem
 
 _ADVICE = {
@@ -103,8 +102,12 @@ class FitResult(Report):
             int(fits.n_steps[row]),
         )
 
+    @cached_property
+    def _correlation_doubts(self) -> list[str]:
+        return correlation_doubts(self.model, self.spectrum) if self.success else []
+
     def _troubles(self) -> list[str]:
-        return troubles(self.success, self.message, self._unconstrained)
+        return troubles(self.success, self.message, self._unconstrained) + self._correlation_doubts
 
     def _problem(self) -> Problem:
         """A new problem that starts at the best fit."""
@@ -112,7 +115,8 @@ class FitResult(Report):
 
     @property
     def _n_free(self) -> int:
-        return len(ParameterMap(self.model).free)
+        covariance = self.model.cov_matrix
+        return len(ParameterMap(self.model).free if covariance is None else covariance.param_names)
 
     @property
     def aic(self) -> float:
@@ -179,7 +183,11 @@ class FitResult(Report):
         from ..io.tables import ResultTable
 
         meta = {"statistic": self.statistic, "success": self.success, "message": self.message}
-        return ResultTable(rows=self._rows(), names=Row._fields, meta=meta)
+        meta |= {"warnings": " ".join(doubts)} if (doubts := self._troubles()) else {}
+        rows = self._rows()
+        if not self.success:  # In the rows too, since CSV and LaTeX keep no meta.
+            rows = [row._replace(note=f"FAILED, {row.note}".rstrip(", ")) for row in rows]
+        return ResultTable(rows=rows, names=Row._fields, meta=meta)
 
     def _summary(self) -> Summary:
         spectrum, m = self.spectrum, self.spectrum.m
@@ -192,11 +200,15 @@ class FitResult(Report):
                 for name, value in self.meta.items()
             ),
         ]
-        title = verdict("Whittle fit", self.success, self.at_bound, self._unconstrained)
+        title = verdict(
+            "Whittle fit",
+            self.success,
+            self.at_bound,
+            self._unconstrained,
+            self._correlation_doubts,
+        )
         rows = [Row._fields, *(row.cells() for row in self._rows())]
         doubts = self._troubles()
-        if self.success and (correlated := correlation_doubts(self._problem())):
-            title, doubts = f"{title}; errors TOO SMALL", doubts + correlated
         return Summary(title, not doubts, rows, notes + doubts)
 
     def plot(self, axes: Any = None) -> Any:
@@ -211,29 +223,16 @@ class FitResult(Report):
         -------
         `~matplotlib.figure.Figure`
         """
-        from ..plotting.spectrum import plot_fit
-
-        problem, spectrum = self._problem(), self.spectrum
-        free, scale = problem.parameters.setup[0], si_scale(spectrum.power_unit)
-        components = []
-        for term in summands(problem.term):
-            held = [leaf for leaf, first in leaves(self.model) if first in parameter_range(term)]
-            label = ", ".join(leaf.name or type(leaf).__name__ for leaf in held)
-            components.append((label, problem.expected(free, term) / scale))
-        return plot_fit(
-            spectrum.freq / si_scale(spectrum.freq_unit),
-            spectrum.power / scale,
-            spectrum.m,
-            problem.expected(free) / scale,
-            components if len(components) > 1 else [],
-            freq_label=spectrum.freq_label,
-            power_label=spectrum.power_label,
-            title=None if self.success else "Failed fit",
-            axes=axes,
-        )
+        return plot_model(self.model, self.spectrum, self.success, axes)
 
 
-def verdict(subject: str, success: bool, at_bound: list[str], unconstrained: list[str]) -> str:
+def verdict(
+    subject: str,
+    success: bool,
+    at_bound: list[str],
+    unconstrained: list[str],
+    correlated: list[str],
+) -> str:
     if not success:
         return f"{subject}: FAILED, do not use these values"
     caveats = [
@@ -241,7 +240,7 @@ def verdict(subject: str, success: bool, at_bound: list[str], unconstrained: lis
         for names, state in ((at_bound, "at a bound"), (unconstrained, "UNCONSTRAINED"))
         if names
     ]
-    return "; ".join([f"{subject}: converged", *caveats])
+    return "; ".join([f"{subject}: converged", *caveats, *["errors TOO SMALL"] * bool(correlated)])
 
 
 def errors_of(model: Any) -> dict[str, Any]:
@@ -259,8 +258,12 @@ def covariance_of(parameters: ParameterMap) -> Array | None:
     """The SI covariance that a fit left on the map's model."""
     if parameters.model.cov_matrix is None:
         return None
-    scale = parameters.scale[parameters.free]
-    return parameters.model.cov_matrix.cov_matrix * np.outer(scale, scale)
+    fitted, scale = parameters.model.cov_matrix, parameters.scale[parameters.free]
+    # By name, since the user may have fixed or freed parameters since. Those freed get NaN.
+    names = list(fitted.param_names)
+    places = [names.index(name) if name in names else -1 for name in parameters.free_names]
+    padded = np.pad(fitted.cov_matrix, (0, 1), constant_values=np.nan)
+    return padded[np.ix_(places, places)] * np.outer(scale, scale)
 
 
 def model_rows(model: Any, spectrum: Spectrum) -> list[Row]:

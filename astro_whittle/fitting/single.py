@@ -1,15 +1,15 @@
 """One model fitted to one spectrum."""
 
-import warnings
 from functools import partial
 from typing import Any
 
 import numpy as np
-from astropy.utils.exceptions import AstropyUserWarning
 
+from .._arguments import whole_number
 from .._engine.arrays import Array
 from .._engine.solve import Fits, observed_covariance
 from .._engine.status import BAD_START
+from .._report import warn_of
 from ..models.structure import copy_model
 from ..spectra.validate import as_spectrum, whole_range
 from .problem import Problem
@@ -22,17 +22,6 @@ def best_row(fits: Fits) -> int:
     if len(fits.status) == 1:
         return 0
     return int(np.lexsort((fits.statistic, ~fits.success))[0])
-
-
-def checked_maxiter(maxiter: Any) -> int:
-    if not (isinstance(maxiter, int | float | np.integer) and 0 <= maxiter < np.inf):
-        raise ValueError(f"maxiter must be a whole number of steps, not {maxiter!r}.")
-    return int(maxiter)
-
-
-def warn_of(troubles: list[str]) -> None:
-    for trouble in troubles:
-        warnings.warn(trouble, AstropyUserWarning, stacklevel=4)
 
 
 def hessian_covariance(problem: Problem, free: Array) -> Array:
@@ -60,7 +49,10 @@ def fit_spectrum(
     starts = scattered_starts(problem, n_starts, seed) if n_starts > 1 else None
     which = np.zeros(n_starts, dtype=np.int64)
     fits = problem.solve(
-        spectrum.power[None], problem.setups(n_starts, starts), which, checked_maxiter(maxiter)
+        spectrum.power[None],
+        problem.setups(n_starts, starts),
+        which,
+        whole_number(maxiter, "maxiter", or_zero=True),
     )
     if fits.status[0] == BAD_START:
         raise problem.bad_start()
@@ -69,7 +61,7 @@ def fit_spectrum(
     if covariance == "hessian":
         matrix = fits.covariance[row] = hessian_covariance(problem, free)
     result = FitResult._from_fit(problem, fits, row, with_errors=matrix is not None)
-    warn_of(result._troubles())
+    warn_of(result._troubles(), stacklevel=4)
     if inplace:
         problem.parameters.write(model, free, matrix)
     return model if inplace else copy_model(result.model), result

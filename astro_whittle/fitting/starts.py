@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from .._arguments import random_generator
 from .._engine import shapes
 from .._engine.arrays import Array
 from .._engine.status import LINEAR
@@ -13,7 +14,7 @@ from .problem import Problem
 
 def scattered_starts(problem: Problem, n: int, seed: Any) -> Array:
     """The model's own start, then ``n - 1`` around it with lines moved to excess power."""
-    rng = np.random.default_rng(seed)
+    rng = random_generator(seed)
     parameters, spectrum = problem.parameters, problem.spectrum
     own, lower, upper = parameters.setup
     own = np.clip(own, lower, upper)

@@ -14,6 +14,11 @@ _PLAIN = ("model", "statistic", "success", "message", "at_bound", "meta")
 
 
 def save(result: Any, path: str | os.PathLike[str], overwrite: bool) -> None:
+    if os.fspath(path).lower().endswith((".ecsv", ".csv", ".fits", ".tex")):
+        raise ValueError(
+            f"A whole result is saved as ASDF, which {os.fspath(path)} does not suggest. Name it "
+            ".asdf, or use result.table().write() for that format."
+        )
     covariance = result.model.cov_matrix
     if covariance is not None:
         covariance = {"names": list(covariance.param_names), "matrix": covariance.cov_matrix}

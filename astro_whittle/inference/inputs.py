@@ -6,6 +6,7 @@ from typing import Any
 
 from astropy.utils.exceptions import AstropyUserWarning
 
+from .._report import warn_of
 from ..fitting.parameters import ParameterMap
 from ..fitting.problem import Problem
 from ..fitting.result import FitResult
@@ -27,6 +28,7 @@ def problem_of(result: Any, name: str = "result") -> Problem:
             AstropyUserWarning,
             stacklevel=3,
         )
+    warn_of(result._correlation_doubts, stacklevel=4)
     return result._problem()
 
 

@@ -13,10 +13,10 @@ from astropy import units as u
 from astropy.utils.exceptions import AstropyUserWarning
 from scipy.special import ndtri
 
+from .._arguments import whole_number
 from .._engine.arrays import Array
 from .._parallel import Runner
 from .._report import Report, Summary, format_measurement, unit_label
-from .._units import whole_number
 from ..fitting.problem import Problem
 from ..fitting.result import FitResult
 from .inputs import checked_level, free_column, problem_of

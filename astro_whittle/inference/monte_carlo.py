@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from astropy.utils.exceptions import AstropyUserWarning
 
+from .._arguments import whole_number
 from .._engine.arrays import Array
 from .._parallel import Runner, chunk_slices
-from .._units import whole_number
 from ..fitting.problem import Problem
 from ..simulation.spectra import draw_spectra
 from ..simulation.streams import Streams

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
+from .._arguments import whole_number
 from .._parallel import Runner
-from .._units import whole_number
+from .._report import warn_of
 from ..fitting.problem import Problem
 from ..fitting.result import FitResult
-from ..fitting.single import warn_of
 from ..models.expression import build_term
 from ..models.structure import leaves
 from .comparison import Comparison, present_components

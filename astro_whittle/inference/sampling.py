@@ -9,12 +9,11 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
+from .._arguments import whole_number
 from .._engine.arrays import Array
 from .._parallel import Runner, chunk_slices
-from .._report import Report, Summary, format_measurement, unit_label
-from .._units import whole_number
+from .._report import Report, Summary, format_measurement, unit_label, warn_of
 from ..fitting.result import FitResult
-from ..fitting.single import warn_of
 from ..io.tables import ResultTable
 from ..simulation.streams import Streams
 from .inputs import problem_of

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 
+from .._arguments import whole_number
 from .._parallel import Runner
-from .._units import si_scale, whole_number, with_unit
+from .._report import warn_of
+from .._units import si_scale, with_unit
 from ..fitting.derived import Row
 from ..fitting.problem import Problem
 from ..fitting.result import FitResult
-from ..fitting.single import warn_of
 from ..models.leakage import LeakageConvolved
 from ..models.lorentzians import Lorentzian
 from ..models.structure import copy_model, parameter_index, parts

@@ -23,6 +23,7 @@ _EDGE = (2, 8)
 _OFTEN = 0.02
 _MUCH_LONGER = 3
 _PASSES = 3
+_NOTICED = 2.0  # standard errors
 _RUNS_AT_ONCE = 2**16
 
 _Exposure = Callable[[np.ndarray], np.ndarray]
@@ -138,6 +139,7 @@ def fill_gaps(
     if gaps.size == 0:
         return series, good
     filled = flag_runs(gaps, good.size)
+    series = _with_note_on_filling(series, gaps[:, 1] - gaps[:, 0], int(good.sum()))
     ends = np.unique(gaps - [1, 0])
 
     def interpolate(values: np.ndarray) -> np.ndarray:
@@ -147,6 +149,22 @@ def fill_gaps(
 
     errors = None if series.errors is None else interpolate(series.errors)
     return replace(series, counts=interpolate(series.counts), errors=errors), good | filled
+
+
+def _with_note_on_filling(series: BinnedSeries, lengths: np.ndarray, n_good: int) -> BinnedSeries:
+    """Say so if the filled bins change the noise by more than a fit would miss."""
+    share = lengths.sum() / (lengths.sum() + n_good)
+    # A line of n bins repeats the noise of each end n / 2 times, at frequencies below 1 / 2n.
+    weight = (lengths**2.0).sum()
+    excess, length = 0.5 * weight / n_good, weight / lengths.sum()
+    if max(share * np.sqrt(0.5 * n_good), excess * np.sqrt(0.5 * n_good / length)) < _NOTICED:
+        return series
+    return series.with_note(
+        f"max_gap= has filled {100 * share:.2g}% of the bins with lines, which distort the "
+        f"spectrum: they lower the noise by as much, and add {excess:.2g} times its level as false "
+        f"power below about {0.5 / (length * series.dt):.2g} Hz. Fit well above that, or leave the "
+        "gaps unfilled and use segments that fit between them."
+    )
 
 
 def _photons(series: BinnedSeries, bins: np.ndarray) -> np.ndarray:

@@ -8,12 +8,12 @@ from .fits_bands import Band, choose_band
 from .fits_gti import stated_gti
 from .fits_table import FitsTable
 from .grid import check_bin_count
+from .measurements import measured_values, spread
 from .noise import are_photon_counts
 from .restarts import ONE_GRID, Restarts, place_in_pieces
 from .series import BinnedSeries, Request
+from .stamps import SAME_WIDTH
 
-# Widths that differ by less than this fraction are the same one, written shorter.
-_SAME_WIDTH = 1e-5
 # Moving the times of finished bins to the barycentre stretches them by up to v / c.
 _DOPPLER_STRETCH = 1.5e-4
 # Modified and full Julian dates of the space age.
@@ -29,14 +29,7 @@ def read_ogip(bands: list[Band], tables: list[FitsTable], request: Request) -> B
     exposure_time = band.exposure_time(request.kind)
     values, errors = band.read(band.name), _errors(band)
     exposure = band.read("FRACEXP") if "FRACEXP" in table.columns else None
-    if errors is not None:
-        values[np.isnan(errors)] = np.nan
-    if exposure is not None:
-        values[~(exposure > 0)] = np.nan
-
-    is_measured = np.isfinite(values)
-    if not is_measured.any():
-        raise ValueError("no bin has a value. Check how the curve was extracted.")
+    is_measured = np.isfinite(measured_values(values, errors, exposure, table.row_name))
 
     width = _bin_width(table, is_measured, request.dt)
     if "TIME" in table.columns:
@@ -58,13 +51,13 @@ def read_ogip(bands: list[Band], tables: list[FitsTable], request: Request) -> B
     if errors is not None:
         errors *= to_counts
 
-    counts = _spread(values[rows], bins)
+    counts = spread(values[rows], bins)
     return BinnedSeries(
         start=start,
         dt=dt,
         counts=counts,
-        errors=None if errors is None else _spread(errors[rows], bins),
-        exposure=None if exposure is None else _spread(exposure[rows], bins),
+        errors=None if errors is None else spread(errors[rows], bins),
+        exposure=None if exposure is None else spread(exposure[rows], bins),
         gti=stated_gti(tables, table, (start, start + dt * counts.size)),
         mjdref=table.mjdref,
         restarts=restarts,
@@ -75,11 +68,8 @@ def _errors(band: Band) -> np.ndarray | None:
     if (name := band.error_name) is None:
         return None
     errors = band.read(name)
-    if (is_wrong := errors < 0).any():
-        row = band.table.row_name(int(is_wrong.argmax()))
-        raise ValueError(f"{row} has a negative {name}. Write NaN for a bin with no measurement.")
     # Some tools write the column and leave it empty.
-    return errors if (errors > 0).any() else None
+    return errors if (np.abs(errors) > 0).any() else None
 
 
 def _is_corrected(counts: np.ndarray, exposure: np.ndarray) -> bool:
@@ -96,7 +86,7 @@ def _bin_width(table: FitsTable, is_measured: np.ndarray, dt: float | None) -> f
     if "TIMEDEL" in table.columns:
         widths = table.times("TIMEDEL")
         stated = float(np.quantile(widths[is_measured], 0.5, method="lower"))
-        if (is_off := is_measured & ~(abs(widths - stated) <= _SAME_WIDTH * stated)).any():
+        if (is_off := is_measured & ~(abs(widths - stated) <= SAME_WIDTH * stated)).any():
             row = int(is_off.argmax())
             raise ValueError(
                 f"the sampling is uneven: {table.row_name(row)} is {widths[row]:g} s wide, but "
@@ -108,7 +98,7 @@ def _bin_width(table: FitsTable, is_measured: np.ndarray, dt: float | None) -> f
             stated = stated if np.log2(stated).is_integer() else shortest
     if stated is None or not stated > 0:
         return dt
-    if dt is not None and abs(dt / stated - 1) > _SAME_WIDTH:
+    if dt is not None and abs(dt / stated - 1) > SAME_WIDTH:
         raise ValueError(
             f"the file has bins of {stated:g} s, but dt= is {dt:g} s. "
             "Leave dt= out, and rebin the light curve afterwards."
@@ -179,12 +169,3 @@ def _start_from_header(table: FitsTable, dt: float) -> float:
         # This TIMEZERO is no time stamp but a correction to the clock, as RXTE's 3.4 s.
         return start + table.time_zero
     return 0.0 if zero is None else table.time_zero - table.stamp_position * dt
-
-
-def _spread(values: np.ndarray, bins: np.ndarray | None) -> np.ndarray:
-    """The rows in their bins, with NaN where a row is absent."""
-    if bins is None or bins[-1] + 1 == values.size:
-        return values
-    spread = np.full(bins[-1] + 1, np.nan)
-    spread[bins] = values
-    return spread

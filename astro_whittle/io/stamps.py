@@ -10,7 +10,7 @@ from .grid import check_bin_count
 # How far apart stamps may stray from the grid beyond their rounding, in bins.
 _JITTER = 0.02
 # A stated bin width this close to that of the stamps is the same one, written shorter.
-_SAME_WIDTH = 1e-5
+SAME_WIDTH = 1e-5
 # So many single rows, absent at regular intervals, are more likely an effect of rounding.
 _REGULAR_ABSENCES = 3
 _UNEVEN = "A power spectrum needs bins of one width on one grid; rows may be absent in gaps."
@@ -118,7 +118,7 @@ def _confirm_grid(stamps: _Stamps, dt: float) -> tuple[float, np.ndarray]:
         if fits:
             return dt, bins
         raise
-    is_same = abs(own_dt / dt - 1) <= _SAME_WIDTH
+    is_same = abs(own_dt / dt - 1) <= SAME_WIDTH
     # Rounded stamps also fit a finer grid from which rows are absent all along.
     if fits and (is_same or _gaps(bins) <= _gaps(own_bins)):
         return dt, bins

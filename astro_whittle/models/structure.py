@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from astropy import units as u
 from astropy.modeling import CompoundModel, Fittable1DModel, Model, Parameter
-from astropy.modeling.fitting import Covariance, StandardDeviations
+from astropy.modeling.fitting import Covariance, StandardDeviations, UnsupportedConstraintError
 
 
 class Wrapper(Fittable1DModel):
@@ -26,6 +26,11 @@ def check_model(model: Any) -> None:
         raise ValueError("The model must have one input, the frequency, and one output.")
     if len(model) != 1:
         raise ValueError("Model sets are not supported. Use fit_batch or fit_joint.")
+    # Compound models and wrappers do not pass on these constraints of their components.
+    if any(leaf.eqcons or leaf.ineqcons for leaf, _ in leaves(model)):
+        raise UnsupportedConstraintError(
+            "eqcons and ineqcons are not supported. Use fixed, bounds or a Tie."
+        )
 
 
 def is_a(model: Any, kind: type) -> bool:

@@ -45,6 +45,16 @@ def stacked_panels(
     return _given_panels(axes, count)
 
 
+def panel_pairs(count: int) -> tuple[Figure, list[Any]]:
+    """A figure with the two panels of a fit, ``count`` times, one below the other."""
+    import matplotlib.pyplot as plt
+
+    figure = plt.figure(figsize=(8, 4.5 * count), layout="constrained")
+    grid = figure.add_gridspec(count)
+    cells = [grid[row].subgridspec(2, 1, height_ratios=(3, 1)) for row in range(count)]
+    return figure, [cell.subplots(sharex=True) for cell in cells]
+
+
 def panel_row(count: int, axes: Any = None) -> tuple[Figure, list[Axes]]:
     """As `stacked_panels`, for panels side by side."""
     import matplotlib.pyplot as plt

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from .._arguments import whole_number
 from .._engine.arrays import Array
-from .._units import whole_number, with_unit
+from .._units import with_unit
 from ..spectra.arrays import checked_frequencies, per_bin
 from ..spectra.validate import require_positive_m
 from .density import Density

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arguments import random_generator
+
 
 class Streams(NamedTuple):
     entropy: tuple[int, ...]
@@ -11,12 +13,7 @@ class Streams(NamedTuple):
     @classmethod
     def from_seed(cls, seed: Any, purpose: str) -> "Streams":
         """Streams for one purpose, so that a test never redraws data made with the same seed."""
-        try:
-            words = np.random.default_rng(seed).integers(2**32, size=4).tolist()
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"seed must be an integer of zero or more, or a numpy Generator, not {seed!r}."
-            ) from None
+        words = random_generator(seed).integers(2**32, size=4).tolist()
         return cls((*words, *purpose.encode()))
 
     def generator(self, index: int) -> np.random.Generator:

@@ -10,9 +10,9 @@ from astropy import units as u
 from astropy.utils.exceptions import AstropyUserWarning
 from scipy import fft
 
+from .._arguments import positive_number
 from .._engine.arrays import Array
 from .._parallel import chunk_slices
-from .._units import positive_number
 from .slicing import Slices, slice_events, slice_lightcurve
 from .spectrum import Spectrum, checked_norm, fractional_factor
 from .stingray_input import column_times, stingray_classes
@@ -164,17 +164,6 @@ def _from_slices(slices: Slices, freq_range: Any, norm: str) -> Segments:
     return Segments(layout, slices.start + 0.5 * size, size, rows, slices.n_bins)
 
 
-def _require_distinct(powers: Array, time: Array) -> None:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = powers[1:] / powers[:-1]
-        copies = np.ptp(ratios, axis=1) < 1e-6 * ratios[:, 0]
-    if powers.shape[1] > 1 and copies.any():
-        raise ValueError(
-            f"The column at t = {time[1:][copies][0]:.10g} s is a copy of the one before: "
-            "rebin_time fills gaps that way. Use rebin_by_n_intervals, or longer segments."
-        )
-
-
 def _from_dynamical(
     data: Any, segment_size: float | None, freq_range: Any, dt: float | None, norm: str
 ) -> Segments:
@@ -201,8 +190,6 @@ def _from_dynamical(
             f"The DynamicalPowerspectrum has {len(batch)} columns but {time.size} times: stingray "
             "leaves out segments without counts. Give the light curve or the event list."
         )
-    if duration > 1.01 * size:
-        _require_distinct(batch.rows(slice(None))[0][:, :64], time)
     scale, to_fractional = 1.0, whole.to_fractional
     if norm != whole.norm:
         wanted = fractional_factor(norm, whole.rate, size)

@@ -68,6 +68,20 @@ def _warn_of_gaps(data: Any, classes: set[str]) -> None:
         )
 
 
+def _require_distinct(data: Any) -> None:
+    """Refuse what ``rebin_time`` makes of a gap. The object keeps no other trace of it."""
+    powers = np.real(np.asarray(data.dyn_ps[:64])).T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratios = powers[1:] / powers[:-1]
+        copies = np.ptp(ratios, axis=1) < 1e-6 * ratios[:, 0]
+    if powers.shape[1] > 1 and copies.any():
+        raise ValueError(
+            f"The column at t = {column_times(data)[1:][copies][0]:.10g} s is a copy of the one "
+            "before: rebin_time fills gaps that way. Use longer segments, or rebin each good time "
+            "interval alone."
+        )
+
+
 def from_stingray(data: Any, classes: set[str]) -> tuple[Spectrum, Any]:
     """As `.arrays.from_arrays`. A dynamical spectrum gives a row for each time."""
     _require_power_spectrum(data, classes)
@@ -106,6 +120,13 @@ def from_stingray(data: Any, classes: set[str]) -> tuple[Spectrum, Any]:
         # The Nyquist bin has one degree of freedom, not two.
         mask = (freq > (0.5 - 1e-9) / dt) | (np.zeros(power.shape, bool) if mask is None else mask)
     m = per_bin(data.m, "m", freq.size)
+    if dynamical and size:
+        if data.dt > 1.01 * size:
+            _require_distinct(data)
+        # Its rebinning truncates a factor such as 0.7 / 0.1 when it raises `m`.
+        averaged = factor * float(data.dt) / size
+        if np.allclose(averaged, round(averaged), rtol=1e-6, atol=0) and (m < averaged - 0.5).all():
+            m[:] = round(averaged)
     return Spectrum(freq, power, m, width, count, size, dt, norm, rate, to_fractional), mask
 
 

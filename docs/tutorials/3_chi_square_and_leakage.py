@@ -14,6 +14,8 @@ Two biases that do not average away: one from the statistic, and one from the pe
 # We cut 1024 s of a real light curve into 8 s segments, average them M at a time, and fit each
 # average both ways. The band holds Poisson noise alone, so the answer is its plain mean.
 
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 from astropy.modeling.fitting import LinearLSQFitter, TRFLSQFitter
@@ -95,7 +97,8 @@ spectrum = AveragedPowerspectrum(curve, size, norm="frac", silent=True)
 noise = Const1D(2 / 1e6, fixed={"amplitude": True})
 plain = fitter(noise + PowerLaw1D(1e-4, 1, 2, fixed={"x_0": True}), spectrum, freq_range=(0.2, 8))
 start = aw.BendingPowerLaw(0.2, 0.03, 0, 2.5, fixed={"x_break": True, "alpha_1": True})
-leaked = fitter(aw.LeakageConvolved(noise + start, size, dt), spectrum, freq_range=(0.2, 8))
+with warnings.catch_warnings(action="ignore"):  # The printed result repeats its warning.
+    leaked = fitter(aw.LeakageConvolved(noise + start, size, dt), spectrum, freq_range=(0.2, 8))
 print(f"A plain power law has index {plain.alpha_1.value:.2f}.\n\n{fitter.result}")
 
 _, ax = plt.subplots(figsize=(7, 4), layout="constrained")

@@ -122,7 +122,7 @@ def test_the_printed_settings_repeat_the_run(command, run):
 def test_the_table_is_saved(suffix, run):
     printed = strict(run(f"fit counts.txt {FIT} --json --output fit.{suffix}").out)
     table = Table.read(f"fit.{suffix}", format={"CSV": "csv"}.get(suffix))
-    assert_allclose(table["value"][2], printed["parameters"]["x_0_1"]["value"])
+    assert_allclose(table["value"][2], printed["parameters"]["x_0_1"]["value"], rtol=1e-6)
 
 
 def test_a_file_is_replaced_only_on_request(run):
@@ -183,10 +183,10 @@ def test_a_failed_fit_says_so(run):
     # A pulse on a Fourier frequency is narrower than any Lorentzian that the bins can measure.
     rate = 6 * (1 + 0.3 * np.sin(2 * np.pi * 150 * DT * np.arange(2**15)))
     np.savetxt("pulse.txt", np.random.default_rng(1).poisson(rate), fmt="%d")
-    output = run(f"fit pulse.txt {FIT} --json", status=1)
+    output = run(f"fit pulse.txt {FIT} --json --output fit.tex", status=1)
     assert strict(output.out)["success"] is False
-    (message,) = output.err.splitlines()
-    assert "The fit failed" in message
+    assert output.err.count("The fit failed") == 1
+    assert "FAILED" in Path("fit.tex").read_text()
 
 
 def test_a_real_process_prints_json_alone(data_dir):
@@ -231,3 +231,38 @@ def test_the_real_kilohertz_qpo_is_found_and_followed(data_dir, run):
     block, centre = np.array(table["time"]) // 256, np.array(table["x_0"])
     means = [centre[block == i].mean() for i in (0, 3, 6, 8, 12)]
     assert_allclose(means, [850.0, 847.6, 876.8, 892.1, 866.5], atol=2)
+
+
+def dead_time_counts(rng):
+    arrivals = np.cumsum(0.0025 + rng.exponential(1 / 400, 12_000))
+    return np.bincount((arrivals / DT).astype(int))
+
+
+CAUTIONS = {
+    "Dead time": (dead_time_counts, ""),
+    "too few": (lambda rng: rng.poisson(0.02, 2**14), "--segment-size 1"),
+    "--leakage --model const+bending": (
+        lambda rng: rng.poisson(1e6 + 30 * rng.normal(size=2**13).cumsum()),
+        "--model const+powerlaw",
+    ),
+    "no wider than one bin": (
+        lambda rng: rng.poisson(6 + 2 * np.sin(2 * np.pi * 150 * DT * np.arange(2**13))),
+        "--segment-size 2",
+    ),
+}
+
+
+@pytest.mark.parametrize("sign", CAUTIONS)
+def test_a_model_of_the_wrong_kind_draws_a_warning(sign, run):
+    make, options = CAUTIONS[sign]
+    np.savetxt("odd.txt", make(np.random.default_rng(1)), fmt="%d")
+    output = run(f"search odd.txt --dt 2^-9 --n-sims 3 --json {options}")
+    assert sign in output.err
+    assert strict(output.out)["warnings"]
+
+
+def test_a_table_without_a_header_keeps_units_and_verdict(run):
+    run(f"search counts.txt {FIT.removesuffix('+lorentzian')} --n-sims 9 --output s.csv")
+    rows = {row["name"]: row for row in Table.read("s.csv")}
+    assert rows["p_value"]["value"] == 0.1
+    assert [rows[name]["unit"] for name in ("x_0_1", "fwhm_1", "norm_1")] == ["Hz"] * 3

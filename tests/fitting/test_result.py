@@ -1,8 +1,10 @@
+import matplotlib.pyplot as plt
 import numpy as np
 import oracles
 import pytest
 from astropy import units as u
-from astropy.modeling.models import Const1D, Lorentz1D
+from astropy.modeling.models import Const1D, Lorentz1D, PowerLaw1D
+from astropy.utils.exceptions import AstropyUserWarning
 from fitting.routes import FREQ, NAMES, POWER, M, qpo_model, reference
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
@@ -15,6 +17,8 @@ from astro_whittle import (
     Tie,
     WhittleFitter,
     ZeroCenteredLorentzian,
+    confidence_interval,
+    fit_joint,
 )
 
 
@@ -117,3 +121,33 @@ def test_a_result_outlives_the_next_fit_and_changes_to_its_input():
     fitter(qpo_model(), FREQ, power, m=M)
     assert str(result) == text
     assert_allclose(result.spectrum.power, POWER)
+
+
+def test_errors_stay_with_their_parameters_when_the_model_is_changed():
+    start = qpo_model()
+    start.x_0_1.fixed = True
+    result = result_of(start)
+    errors, aic = result.errors, result.aic
+    result.model.x_0_1.fixed, result.model.fwhm_1.fixed = False, True
+    shown = dict(result.table().iterrows("name", "error"))
+    assert np.isnan(shown["x_0_1"])
+    assert_allclose(shown["norm_1"], errors["norm_1"])
+    result.model.norm_1.fixed = True
+    assert result.aic == aic
+    assert "amplitude_0" in str(result)
+
+
+def test_every_route_warns_of_correlated_powers():
+    freq = np.arange(1, 200) / 16
+    model = LeakageConvolved(PowerLaw1D(1, 1, 2.5, fixed={"x_0": True}), 16)
+    with pytest.warns(AstropyUserWarning, match="correlated"):
+        result = result_of(model, freq, model(freq))
+    assert "correlated" in result.table().meta["warnings"]
+    with pytest.warns(AstropyUserWarning, match="correlated"):
+        confidence_interval(result, "alpha")
+    with pytest.warns(AstropyUserWarning, match="correlated"):
+        joint = fit_joint(model, [(freq, model(freq))] * 2, shared=["alpha"])
+    assert "errors TOO SMALL" in str(joint)
+    figure = joint.plot()
+    assert len(figure.axes) == 4
+    plt.close(figure)

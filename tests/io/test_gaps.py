@@ -2,9 +2,10 @@ from itertools import groupby
 
 import numpy as np
 import pytest
+from astropy.utils.exceptions import AstropyUserWarning
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from astro_whittle.io.gaps import find_dropouts, find_runs, flag_runs
 from astro_whittle.io.series import BinnedSeries
@@ -105,3 +106,13 @@ def test_net_rates_have_only_their_true_dropout():
 def test_missing_bins_beside_a_run_are_no_exposure():
     counts = np.repeat([2, np.nan, 0, np.nan, 2], [200, 5000, 40, 5000, 200])
     assert dropouts(counts) == [[5200, 5240]]
+
+
+def test_filling_long_gaps_says_how_much_false_power_it_adds(read):
+    counts = np.random.default_rng(1).poisson(100, 2**17).astype(float)
+    counts.reshape(-1, 512)[:, 200:264] = np.nan
+    with pytest.warns(AstropyUserWarning, match="filled 12% .* add 4.6 times its level"):
+        filled = read("\n".join(map(str, counts)).encode(), dt=1, max_gap=64).counts
+    lowest = np.abs(np.fft.rfft(filled)[1:257]) ** 2 / (100 * np.isfinite(counts).sum())
+    # By Parseval's theorem these 256 powers sum the squares of 256 gaps.
+    assert_allclose(lowest.mean(), 1 + 4.6, rtol=4 / np.sqrt(256))

@@ -238,3 +238,10 @@ def test_without_asdf_astropy(monkeypatch, tmp_path):
     monkeypatch.setattr("astro_whittle.io.saved.files.find_spec", lambda name: None)
     with pytest.raises(ImportError, match="pip install asdf-astropy"):
         fit(qpo_model()).write(tmp_path / "fit.asdf")
+
+
+@pytest.mark.filterwarnings("ignore:.*but older package")
+def test_a_table_suffix_is_not_given_to_an_asdf_file(tmp_path):
+    result = aw.FitResult.read(Path(__file__).parent / "saved" / "fit_result_1.asdf")
+    with pytest.raises(ValueError, match=r"table\(\).write"):
+        result.write(tmp_path / "fit.ecsv")

@@ -7,6 +7,7 @@ import pytest
 from astropy import units as u
 from astropy.modeling import custom_model
 from astropy.modeling.models import Const1D, Gaussian1D, Lorentz1D, PowerLaw1D
+from astropy.utils.exceptions import AstropyUserWarning
 from fitting.routes import (
     FREQ,
     TRUTH,
@@ -185,7 +186,9 @@ def test_steep_red_noise_is_recovered():
     power = oracles.expected_periodogram(BendingPowerLaw(1e4, 0.05, 0, 3), freq, 4)
     start = BendingPowerLaw(5e3, 0.05, 0, 2.5, fixed={"x_break": True, "alpha_1": True})
     assert single(start, freq, power, M).parameters["alpha_2"] < 2.4
-    assert_allclose(single(LeakageConvolved(start, 4), freq, power, M).values, [1e4, 3], rtol=5e-3)
+    with pytest.warns(AstropyUserWarning, match="correlated"):
+        leaked = single(LeakageConvolved(start, 4), freq, power, M)
+    assert_allclose(leaked.values, [1e4, 3], rtol=5e-3)
 
 
 def test_units_cannot_be_stripped_from_under_the_segment_size():

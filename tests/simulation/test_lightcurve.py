@@ -110,7 +110,8 @@ def test_steep_red_noise_needs_the_leaked_fit():
     curve = source(model, 8192, 1 / 8, extend=2)
     spectrum = AveragedPowerspectrum(curve, 8, norm="frac", silent=True)
     assert WhittleFitter()(PowerLaw1D(1e-5, 1, 2, fixed={"x_0": True}), spectrum).alpha < 2.3
-    leaked = WhittleFitter()(LeakageConvolved(model, 8, 1 / 8), spectrum)
+    with pytest.warns(AstropyUserWarning, match="correlated"):
+        leaked = WhittleFitter()(LeakageConvolved(model, 8, 1 / 8), spectrum)
     # Leaked power is correlated between bins, so the fit's own error is too small a tolerance.
     assert leaked.alpha_2.value == pytest.approx(3, abs=0.15)
 

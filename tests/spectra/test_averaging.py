@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from astropy.utils.exceptions import AstropyUserWarning
 from numpy.testing import assert_allclose
 from stingray import AveragedPowerspectrum, Lightcurve
 
-from astro_whittle.spectra.averaging import GoodTime, averaged_spectrum
+from astro_whittle.spectra.averaging import averaged_spectrum
+from astro_whittle.spectra.good_time import GoodTime
 from astro_whittle.spectra.validate import as_spectrum
 
 DT = 0.125
@@ -33,14 +33,17 @@ def test_it_is_stingrays_average(norm, gaussian):
         assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-10, err_msg=name)
 
 
-def test_an_empty_segment_is_left_out_aloud():
-    curve = curve_with_gap()
-    curve.counts[:128] = 0
-    with pytest.warns(AstropyUserWarning, match="1 of 23 segments"):
-        ours = averaged_spectrum(curve, 16, None, "leahy")
-    curve.gti[0, 0] = 16
-    assert_allclose(ours.power, averaged_spectrum(curve, 16, None, "leahy").power)
-    assert ours.m[0] == 22
+def test_a_faint_source_keeps_its_empty_segments():
+    counts = np.random.default_rng(1).poisson(0.002, 2**18)
+    curve = Lightcurve(np.arange(counts.size) + 0.5, counts, dt=1, skip_checks=True)
+    spectrum = averaged_spectrum(curve, 128, None, "frac")
+    # Only the few pairs of photons that share a segment scatter the mean power.
+    assert_allclose(spectrum.power.mean(), 2 / counts.mean(), rtol=4 / np.sqrt(counts.sum()))
+
+
+@pytest.mark.parametrize(("rate", "expected"), [(None, 8), (1000, 8), (10, 32), (0.01, 32)])
+def test_fine_bins_get_segments_with_enough_time_and_photons(rate, expected):
+    assert GoodTime(np.array([2**26]), 2**-13, 0.0, rate).segment_for_average(None) == expected
 
 
 @pytest.mark.parametrize(

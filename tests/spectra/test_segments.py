@@ -279,7 +279,10 @@ BAD_INPUT = {
     "norm must be": [lambda: fit(short(), norm="rms")],
     "has bins of": [lambda: fit(short(), dt=2 * DT)],
     "rebin_time fills gaps": [
-        lambda: fit(dynamical(curve_of(short().counts, gti=[[0, 24], [56, 64]])).rebin_time(16))
+        lambda: fit(dynamical(curve_of(short().counts, gti=[[0, 24], [56, 64]])).rebin_time(16)),
+        lambda: fit_batch(
+            Const1D(2), dynamical(curve_of(short().counts, gti=[[0, 24], [56, 64]])).rebin_time(16)
+        ),
     ],
     "was made with 8 s": [lambda: fit(dynamical(), 16, dt=DT)],
     "not the time bin": [lambda: fit(dynamical(), dt=2 * DT)],

@@ -200,3 +200,16 @@ def test_a_dynamical_spectrum_in_wide_bins_equals_the_rebinned_average(dynamical
     model = qpo_model(TRUTH)
     (row,) = fit_batch(model, dynamical.rebin_frequency(2.0).rebin_time(DURATION))
     assert_same_fit(row_outcome(model, row), single(model, averaged.rebin(df=2.0)), sigmas=0.05)
+
+
+def test_a_dynamical_spectrum_counts_all_that_it_averaged():
+    time = np.arange(0.005, 110, 0.01)
+    counts = np.random.default_rng(1).poisson(50, time.size)
+    curve = stingray.Lightcurve(time, counts, dt=0.01, skip_checks=True)
+    # stingray truncates 0.7 / 0.1 to 6, and 3.3 / 1.1 to 2.
+    in_frequency = stingray.DynamicalPowerspectrum(curve, 10, norm="leahy").rebin_frequency(0.7)
+    in_time = stingray.DynamicalPowerspectrum(curve, 1.1, norm="leahy").rebin_time(3.3)
+    for rebinned, m in ((in_frequency, 7), (in_time, 3)):
+        fits = fit_batch(Const1D(2), rebinned)
+        relative = fits["amplitude_err"] / fits["amplitude"]
+        assert_allclose(relative, (m * rebinned.freq.size) ** -0.5)

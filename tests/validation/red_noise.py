@@ -1,6 +1,7 @@
 """Set the errors of leaked fits to steep red noise against the scatter between light curves."""
 
 import argparse
+import warnings
 
 import numpy as np
 from astropy.modeling.models import Const1D
@@ -18,7 +19,9 @@ def fit(index, seed):
     spectrum = AveragedPowerspectrum(curve, SIZE, norm="frac", silent=True)
     noise = Const1D(2 / RATE, fixed={"amplitude": True})
     fitter = WhittleFitter()
-    fitter(LeakageConvolved(noise + source, SIZE, DT), spectrum)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*correlated")  # The table counts these.
+        fitter(LeakageConvolved(noise + source, SIZE, DT), spectrum)
     return fitter.result
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..measurements import spread
 from ..series import BinnedSeries, Request
 from . import ecsv, qdp
 from .choice import choose
@@ -49,9 +50,9 @@ def read_text(content: bytes, request: Request) -> BinnedSeries:
     return BinnedSeries(
         start=clock.start,
         dt=clock.dt,
-        counts=_spread(counts, clock.bins, np.nan),
-        errors=None if errors is None else _spread(errors, clock.bins, np.nan),
-        exposure=None if exposure is None else _spread(np.nan_to_num(exposure), clock.bins, 0.0),
+        counts=spread(counts, clock.bins),
+        errors=None if errors is None else spread(errors, clock.bins),
+        exposure=None if exposure is None else spread(np.nan_to_num(exposure), clock.bins, 0.0),
         gti=ecsv.stated_gti(meta),
         mjdref=clock.mjdref or ecsv.stated_number(meta, "mjdref") or 0.0,
         notes=() if choice.time or choice.index else _notes_on_empty_rows(rows),
@@ -77,12 +78,3 @@ def _notes_on_empty_rows(rows: Rows) -> tuple[str, ...]:
         "other such line. The table has no times: if the line stands for a missing bin, write "
         "nan there.",
     )
-
-
-def _spread(values: np.ndarray, bins: np.ndarray, absent: float) -> np.ndarray:
-    """One value a bin, from one a row."""
-    if bins[-1] + 1 == bins.size:
-        return values
-    spread = np.full(bins[-1] + 1, absent)
-    spread[bins] = values
-    return spread

@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
+from ..measurements import measured_values
 from .choice import Choice
 from .layout import Layout
 from .names import Column, Role
 from .rounding import decimal_step, significant_step
 from .rows import Rows
 
-_PLACEHOLDERS = (-99, -99.9, -99.99, -999, -999.9, -9999, -99999)
 # Whole numbers are taken as rates if they would all be whole photons by a chance below this.
 _COINCIDENCE = 1e-6
 # Numbers that went through single precision are off by less than this, relatively.
@@ -56,36 +56,14 @@ def _measurements(
     rows: Rows, choice: Choice
 ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray | None]:
     """Values, errors and exposure, checked; the value is NaN where any of them is missing."""
-    values = rows.columns[choice.value.index]
-    _refuse(rows, values, np.isinf(values), "is not a photon count or rate")
     errors = exposure = None
     sides = [rows.columns[column.index] for column in choice.errors]
     if sides and (np.abs(sides[0]) > 0).any():
         errors = sides[0] if len(sides) == 1 else (np.abs(sides[0]) + np.abs(sides[1])) / 2
-        is_wrong = ((errors < 0) | np.isinf(errors)) & ~np.isnan(values)
-        _refuse(rows, errors, is_wrong, "cannot be an error")
-        values = np.where(np.isnan(errors), np.nan, values)
     if choice.exposure is not None:
         exposure = rows.columns[choice.exposure.index]
-        _refuse(rows, exposure, (exposure < 0) | (exposure > 1.5), "cannot be an exposed fraction")
-        values = np.where(exposure > 0, values, np.nan)
-    if np.isnan(values).all():
-        raise ValueError(f"no bin has a value in {choice.value}. Check how the curve was made.")
-    if np.nanmin(values) <= max(_PLACEHOLDERS):
-        is_placeholder = np.isin(values, _PLACEHOLDERS)
-        # Noise that reaches such a value also takes others near it.
-        if not ((values < max(_PLACEHOLDERS) / 2) & ~is_placeholder).any():
-            _refuse(rows, values, is_placeholder, "seems to stand for a missing value")
-    return values, errors, exposure
-
-
-def _refuse(rows: Rows, values: np.ndarray, is_wrong: np.ndarray, reason: str) -> None:
-    if is_wrong.any():
-        row = int(np.argmax(is_wrong))
-        raise ValueError(
-            f"{rows.name(row)} holds {values[row]:g}, which {reason}. "
-            "Correct it, or write nan for a missing value."
-        )
+    values = rows.columns[choice.value.index]
+    return measured_values(values, errors, exposure, rows.name), errors, exposure
 
 
 def _whole_photons(values: np.ndarray, scale: float | np.ndarray) -> np.ndarray | None:
