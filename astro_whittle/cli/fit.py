@@ -36,16 +36,11 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> bool:
     from .._report import warn_of
     from ..inference.cautions import cautions
-    from ..inference.choice import choose_model
 
-    outputs.check_plot(args)
-    outputs.check_output(args, of_a_fit=True)
-    spectrum, is_poisson = inputs.read_spectrum(args)
-    components = choose_model(spectrum).components if args.model is None else args.model
-    result = inputs.fit_components(args, spectrum, components)
+    outputs.check_files(args, of_a_fit=True)
+    result, settings, is_poisson = inputs.fit_file(args, continuum_only=False)
     say(args, result)
     warn_of(found := cautions(result, is_poisson))
-    settings = inputs.fit_settings(args, spectrum, components)
     if args.output:
         outputs.save_fit(args, result, settings, {})
     if args.plot:

@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .console import say
 
 if TYPE_CHECKING:
     from ..fitting.result import FitResult
+    from ..spectra.good_time import GoodTime
     from ..spectra.spectrum import Spectrum
 
 COMPONENTS = "any of const, powerlaw, bending, lorentzian0 and lorentzian, joined by +"
 FIT_FORMATS = "the whole result (.asdf) or its table (.ecsv, .csv, .fits, .tex)"
 LEAKAGE = "correct the model for leakage and time binning"
+
+
+class Fitted(NamedTuple):
+    result: FitResult
+    settings: dict[str, Any]  # the options that would repeat it
+    is_poisson: bool
 
 
 def tell(args: argparse.Namespace, subject: str, text: str, option: str | None = None) -> None:
@@ -22,7 +29,7 @@ def tell(args: argparse.Namespace, subject: str, text: str, option: str | None =
     say(args, f"{subject + ':':<13}{text}{hint}")
 
 
-def read_curve(args: argparse.Namespace) -> Any:
+def read_curve(args: argparse.Namespace) -> tuple[Any, GoodTime]:
     from ..io.lightcurve import read_lightcurve
     from ..spectra.good_time import GoodTime
 
@@ -42,38 +49,55 @@ def read_curve(args: argparse.Namespace) -> Any:
     if n_gaps := good.lengths.size - 1:
         text += f"; {n_gaps} gap(s) of up to {good.longest_gap:.6g} s, which no segment spans"
     tell(args, "Light curve", text)
-    return curve
+    return curve, good
 
 
-def tell_segments(args: argparse.Namespace, curve: Any, count: int, size: float) -> None:
-    from ..spectra.good_time import GoodTime
-
-    share = count * size / GoodTime.of(curve).seconds
+def tell_segments(args: argparse.Namespace, good: GoodTime, count: int, size: float) -> None:
+    share = count * size / good.seconds
     text = f"{count} of {size:.10g} s, {share:.0%} of the good time"
     tell(args, "Segments", text, None if args.segment_size else "--segment-size")
 
 
-def read_spectrum(args: argparse.Namespace) -> tuple[Spectrum, bool]:
-    """The mean periodogram, and whether it is one of photon counts."""
+def fit_file(args: argparse.Namespace, continuum_only: bool) -> Fitted:
+    """Fit ``--model``, or else a chosen one, to the file's mean periodogram."""
     from ..fitting.guess import component_kinds
+    from ..inference.choice import choose_model
+
+    components = args.model
+    if components is not None:
+        component_kinds(components)  # A misspelling should not wait for a long file.
+    curve, good = read_curve(args)
+    spectrum = _spectrum(args, curve, good)
+    del curve  # It may fill much of the memory.
+    if components is None:
+        choice = choose_model(spectrum)
+        components = choice.continuum if continuum_only else choice.components
+    settings = {
+        "model": components,
+        "leakage": args.leakage,
+        "segment_size": spectrum.segment_size,
+        "freq_range": spectrum.freq[[0, -1]].tolist(),
+        "dt": spectrum.dt,
+        "norm": args.norm,
+        "max_gap": args.max_gap,
+    }
+    return Fitted(_fit(args, spectrum, components), settings, good.photon_rate is not None)
+
+
+def _spectrum(args: argparse.Namespace, curve: Any, good: GoodTime) -> Spectrum:
     from ..spectra.averaging import averaged_spectrum
-    from ..spectra.good_time import GoodTime
     from ..spectra.validate import as_spectrum
 
-    if args.model is not None:
-        component_kinds(args.model)  # A misspelling should not wait for a long file.
-    curve = read_curve(args)
-    good_time = GoodTime.of(curve)
-    size = args.segment_size or good_time.segment_for_average(args.freq_range)
+    size = args.segment_size or good.segment_for_average(args.freq_range)
     spectrum = as_spectrum(averaged_spectrum(curve, size, args.freq_range, args.norm))
     assert spectrum.segment_size is not None
-    tell_segments(args, curve, round(spectrum.m[0]), spectrum.segment_size)
+    tell_segments(args, good, round(spectrum.m[0]), spectrum.segment_size)
     text = f"{spectrum.describe_range()}, {args.norm} normalisation"
     tell(args, "Spectrum", text, None if args.freq_range else "--freq-range")
-    return spectrum, good_time.photon_rate is not None
+    return spectrum
 
 
-def fit_components(args: argparse.Namespace, spectrum: Spectrum, components: str) -> FitResult:
+def _fit(args: argparse.Namespace, spectrum: Spectrum, components: str) -> FitResult:
     from ..fitting.fitter import WhittleFitter
     from ..fitting.guess import guess_model
     from ..models.leakage import LeakageConvolved
@@ -87,16 +111,3 @@ def fit_components(args: argparse.Namespace, spectrum: Spectrum, components: str
     fitter = WhittleFitter()
     fitter(model, spectrum)
     return fitter.result
-
-
-def fit_settings(args: argparse.Namespace, spectrum: Spectrum, components: str) -> dict[str, Any]:
-    """The options that would repeat a fit."""
-    return {
-        "model": components,
-        "leakage": args.leakage,
-        "segment_size": spectrum.segment_size,
-        "freq_range": spectrum.freq[[0, -1]].tolist(),
-        "dt": spectrum.dt,
-        "norm": args.norm,
-        "max_gap": args.max_gap,
-    }

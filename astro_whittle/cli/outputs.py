@@ -51,7 +51,9 @@ def check_plot(args: argparse.Namespace) -> None:
         _check(args, args.plot, sorted(FigureCanvasBase.get_supported_filetypes().keys() - {"pgf"}))
 
 
-def check_output(args: argparse.Namespace, of_a_fit: bool) -> None:
+def check_files(args: argparse.Namespace, of_a_fit: bool) -> None:
+    """Check ``--plot`` and ``--output``."""
+    check_plot(args)
     if args.output is not None:
         _check(args, args.output, [*_TABLE_FORMATS, *[_WHOLE_RESULT] * of_a_fit])
         if _suffix(args.output) == _WHOLE_RESULT:

@@ -42,20 +42,16 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> bool:
     from .._report import warn_of
     from ..inference.cautions import cautions
-    from ..inference.choice import choose_model
     from ..inference.search import qpo_significance
 
-    outputs.check_plot(args)
-    outputs.check_output(args, of_a_fit=True)
-    spectrum, is_poisson = inputs.read_spectrum(args)
-    components = choose_model(spectrum).continuum if args.model is None else args.model
-    continuum = inputs.fit_components(args, spectrum, components)
+    outputs.check_files(args, of_a_fit=True)
+    continuum, settings, is_poisson = inputs.fit_file(args, continuum_only=True)
     search = qpo_significance(
         continuum, args.n_sims, seed=args.seed, workers=args.workers, progress=sys.stderr.isatty()
     )
     say(args, f"{search}\n\n{search.result}")
     warn_of(found := cautions(search.result, is_poisson))
-    settings = inputs.fit_settings(args, spectrum, components) | {"seed": args.seed}
+    settings |= {"seed": args.seed}
     verdict = {
         "p_value": search.p_value,
         "delta_statistic": search.delta_statistic,

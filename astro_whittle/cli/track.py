@@ -38,15 +38,14 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> bool:
     from ..drift.choice import band_around_qpo, segment_for_band
 
-    outputs.check_plot(args)
-    outputs.check_output(args, of_a_fit=False)
-    curve = inputs.read_curve(args)
-    band = args.freq_range or band_around_qpo(curve)
+    outputs.check_files(args, of_a_fit=False)
+    curve, good = inputs.read_curve(args)
+    band = args.freq_range or band_around_qpo(curve, good)
     text = f"{band[0]:g} to {band[1]:g} Hz, {args.norm} normalisation"
     inputs.tell(args, "Band", text, None if args.freq_range else "--freq-range")
     alone = args.method == "segments"
-    size = args.segment_size or segment_for_band(curve, band, alone)
-    result, table, summary = (_fit_segments if alone else _track)(args, curve, band, size)
+    size = args.segment_size or segment_for_band(good, band, alone)
+    result, table, summary = (_fit_segments if alone else _track)(args, curve, good, band, size)
 
     if args.output:
         saved, keywords = table.copy(), _keywords(summary)
@@ -67,11 +66,13 @@ def run(args: argparse.Namespace) -> bool:
     return summary["success"]
 
 
-def _track(args: argparse.Namespace, curve: Any, band: Any, size: float) -> tuple[Any, Any, Any]:
+def _track(
+    args: argparse.Namespace, curve: Any, good: Any, band: Any, size: float
+) -> tuple[Any, Any, Any]:
     from ..drift.tracker import track_qpo
 
     track = track_qpo(curve, band, size, norm=args.norm)
-    inputs.tell_segments(args, curve, len(track.table), track.table.meta["segment"])
+    inputs.tell_segments(args, good, len(track.table), track.table.meta["segment"])
     say(args, f"\n{track}")
     summary = {
         "parameters": {
@@ -86,12 +87,12 @@ def _track(args: argparse.Namespace, curve: Any, band: Any, size: float) -> tupl
 
 
 def _fit_segments(
-    args: argparse.Namespace, curve: Any, band: Any, size: float
+    args: argparse.Namespace, curve: Any, good: Any, band: Any, size: float
 ) -> tuple[Any, Any, Any]:
     from ..drift.segment_fits import fit_segments
 
     table = fit_segments(curve, size, band, norm=args.norm, progress=sys.stderr.isatty())
-    inputs.tell_segments(args, curve, len(table), table.meta["segment"])
+    inputs.tell_segments(args, good, len(table), table.meta["segment"])
     shown = table[
         "time", "x_0", "x_0_err", "fwhm", "fwhm_err", "rms", "rms_err", "detected", "success"
     ]

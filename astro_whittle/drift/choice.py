@@ -14,9 +14,8 @@ _FEWEST_BINS = 24
 _LONGER_FOR_FITS = 4  # A segment that is fitted alone must show the QPO by itself.
 
 
-def band_around_qpo(curve: Any) -> tuple[float, float]:
+def band_around_qpo(curve: Any, good_time: GoodTime) -> tuple[float, float]:
     """A band around the strongest QPO of the mean periodogram."""
-    good_time = GoodTime.of(curve)
     spectrum = averaged_spectrum(curve, good_time.segment_for_average(None), None, "leahy")
     choice = choose_model(spectrum)
     if not choice.n_lines:
@@ -35,9 +34,10 @@ def band_around_qpo(curve: Any) -> tuple[float, float]:
     return float(f"{low:.3g}"), min(float(f"{high:.3g}"), float(spectrum.freq[-1]))
 
 
-def segment_for_band(curve: Any, freq_range: tuple[float, float], fitted_alone: bool) -> float:
+def segment_for_band(
+    good_time: GoodTime, freq_range: tuple[float, float], fitted_alone: bool
+) -> float:
     """The tracker's own default, or a longer segment if the band needs it and the data allow."""
-    good_time = GoodTime.of(curve)
     wanted = max(_BINS_A_BAND / (freq_range[1] - freq_range[0]), good_time.dt)
     wanted = DEFAULT_SEGMENT if wanted <= DEFAULT_SEGMENT else good_time.in_power_of_two(wanted)
     return good_time.longest_segment(wanted * _LONGER_FOR_FITS**fitted_alone, FEWEST_SEGMENTS)

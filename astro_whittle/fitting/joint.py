@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -59,13 +59,14 @@ class JointResult(Report):
         names = (name for each in self.errors for name, error in each.items() if np.isinf(error))
         return list(dict.fromkeys(names))
 
+    @cached_property
     def _correlation_doubts(self) -> list[str]:
         each = map(correlation_doubts, self.models, self._spectra) if self.success else []
         return next(filter(None, each), [])
 
     def _troubles(self) -> list[str]:
         own = troubles(self.success, self.message, self._unconstrained())
-        return own + self._correlation_doubts()
+        return own + self._correlation_doubts
 
     def _rows(self) -> list[tuple[int, Row]]:
         pairs = enumerate(zip(self.models, self._spectra, strict=True))
@@ -93,7 +94,7 @@ class JointResult(Report):
             self.success,
             bounded,
             self._unconstrained(),
-            self._correlation_doubts(),
+            self._correlation_doubts,
         )
         notes = [f"-2 ln L = {self.statistic:.3f}", *self._troubles()]
         return Summary(title, not self._troubles(), rows, notes)

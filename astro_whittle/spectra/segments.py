@@ -18,6 +18,11 @@ from .spectrum import Spectrum, checked_norm, fractional_factor
 from .stingray_input import column_times, stingray_classes
 from .validate import Batch, usable_rows
 
+NO_POWER = (
+    "No segment has any power: the counts are all zero, or constant. Check the data and their "
+    "good time intervals."
+)
+
 
 @dataclass(frozen=True)
 class Segments:
@@ -43,7 +48,15 @@ class Segments:
             powers[empty] = np.nan
             n_empty += int(empty[wanted[rows]].sum())
             yield rows, powers, to_fractional
-        report_empty(n_empty, n_wanted)
+        if n_empty == n_wanted:
+            raise ValueError(NO_POWER)
+        if n_empty:
+            warnings.warn(
+                f"{n_empty} of {n_wanted} segments have no power: their counts are zero or "
+                "constant. They are treated as gaps.",
+                AstropyUserWarning,
+                stacklevel=2,
+            )
 
     def read(self) -> tuple[Array, Array]:
         """All that `chunks` gives, joined."""
@@ -52,21 +65,6 @@ class Segments:
         for rows, powers[rows], to_fractional[rows] in self.chunks():  # noqa: B007
             pass
         return powers, to_fractional
-
-
-def report_empty(n_empty: int, n_segments: int) -> None:
-    if n_empty == n_segments:
-        raise ValueError(
-            "No segment has any power: the counts are all zero, or constant. Check the "
-            "data and their good time intervals."
-        )
-    if n_empty:
-        warnings.warn(
-            f"{n_empty} of {n_segments} segments have no power: their counts are zero or "
-            "constant. They are treated as gaps.",
-            AstropyUserWarning,
-            stacklevel=3,
-        )
 
 
 def is_dynamical(data: Any) -> bool:
@@ -108,7 +106,11 @@ def _require_below_nyquist(layout: Spectrum, freq_range: Any, nyquist: float) ->
         )
 
 
-def require_normalisable(rate: float, variance: float | None, start: float) -> None:
+def normalisation(
+    slices: Slices, norm: str, rate: float, bin_variance: float | None, start: float
+) -> tuple[float, float]:
+    """The factor from `raw_powers` to ``norm``, and that from ``norm`` to fractional."""
+    variance = None if bin_variance is None or norm != "leahy" else bin_variance / slices.dt
     if not rate > 0.0:
         raise ValueError(
             f"The mean rate is {rate:.3g} in the segment from t = {start:.10g} s, and powers are "
@@ -119,6 +121,9 @@ def require_normalisable(rate: float, variance: float | None, start: float) -> N
             f"The Gaussian errors are zero or not finite in the segment from t = {start:.10g} s, "
             "and Leahy powers are divided by them. Mend them, or pass norm='frac'."
         )
+    size = slices.n_bins * slices.dt
+    to_fractional = fractional_factor(norm, rate, size, variance)
+    return fractional_factor("none", rate, size) / to_fractional, to_fractional
 
 
 def fourier_band(slices: Slices, freq_range: Any, norm: str) -> tuple[Spectrum, slice]:
@@ -148,18 +153,18 @@ def raw_powers(counts: Array, band: slice) -> Array:
 
 def _from_slices(slices: Slices, freq_range: Any, norm: str) -> Segments:
     layout, band = fourier_band(slices, freq_range, norm)
-    dt, size = slices.dt, slices.n_bins * slices.dt
+    size = slices.n_bins * slices.dt
 
     def rows(chosen: slice) -> tuple[Array, Array]:
         counts, variances = slices.read(chosen)
         rates = counts.sum(axis=1) / size
         factors, to_fractional = np.full((2, len(counts)), np.nan)
         for row in np.flatnonzero(np.ptp(counts, axis=1) > 0.0):
-            variance = None if variances is None or norm != "leahy" else variances[row] / dt
-            require_normalisable(rates[row], variance, slices.start[chosen][row])
-            to_fractional[row] = fractional_factor(norm, rates[row], size, variance)
-            factors[row] = fractional_factor("none", rates[row], size)
-        return raw_powers(counts, band) * (factors / to_fractional)[:, None], to_fractional
+            variance = None if variances is None else variances[row]
+            factors[row], to_fractional[row] = normalisation(
+                slices, norm, rates[row], variance, slices.start[chosen][row]
+            )
+        return raw_powers(counts, band) * factors[:, None], to_fractional
 
     return Segments(layout, slices.start + 0.5 * size, size, rows, slices.n_bins)
 

@@ -89,6 +89,12 @@ def cost_row(measure, seconds, baseline, at_most=None):
     return Row(measure, result, f"at most {at_most}x", ratio <= at_most)
 
 
+def memory_row(measure, more, less, at_most):
+    """Compare the bytes of a larger job with those of a smaller one."""
+    result = f"{more / less:.1f}x ({more / 1e6:.0f} MB against {less / 1e6:.0f} MB)"
+    return Row(measure, result, f"at most {at_most}x", more <= at_most * less)
+
+
 def print_machine(*packages):
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores", end="; ")
     print(f"Python {platform.python_version()}", *(f"{p} {version(p)}" for p in packages), sep=", ")

@@ -10,6 +10,7 @@ from measuring import (
     Row,
     cost_row,
     duration,
+    memory_row,
     parse_options,
     print_machine,
     print_table,
@@ -65,11 +66,10 @@ def growth_rows(folder, rows, rounds):
         rounds,
     )
     less, more = (working_memory(lambda path=path: read_lightcurve(path)) for path in (short, long))
-    memory = f"{more / less:.1f}x ({more / 1e6:.0f} MB against {less / 1e6:.0f} MB)"
     return [
         cost_row(f"{10 * rows:,} rows of time, rate, error against numpy.loadtxt", slow, peer),
         cost_row("Ten times the rows", slow, fast, at_most=12),
-        Row("Their working memory", memory, "at most 12x", more <= 12 * less),
+        memory_row("Their working memory", more, less, at_most=12),
     ]
 
 

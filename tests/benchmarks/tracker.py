@@ -4,6 +4,7 @@ from measuring import (
     Row,
     cost_row,
     duration,
+    memory_row,
     parse_options,
     print_machine,
     print_table,
@@ -27,13 +28,12 @@ def main():
     contenders = {"short": lambda _: track(short), "long": lambda _: track(long)}
     fast, slow = (timed.seconds for timed in race(contenders, range(rounds), rounds).values())
     less, more = working_memory(lambda: track(short)), working_memory(lambda: track(long))
-    memory = f"{more / less:.1f}x ({more / 1e6:.0f} MB against {less / 1e6:.0f} MB)"
     print_machine("astro_whittle", "numpy", "numba")
     print_table(
         [
             Row(f"{seconds} s in a band of 170 Hz", duration(fast), "under 1 s", fast < 1),
             cost_row("Ten times the duration", slow, fast, at_most=12),
-            Row("Its working memory", memory, "at most 12x", more <= 12 * less),
+            memory_row("Its working memory", more, less, at_most=12),
         ]
     )
 
